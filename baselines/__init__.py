@@ -1,0 +1,1 @@
+"""The methods that RCTV is compared with, one module each."""

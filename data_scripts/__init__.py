@@ -1,0 +1,1 @@
+"""Download, check and prepare the data sets."""
