@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, as_cube
+from rctv._threads import for_blocks, single_threaded_blas
 from rctv.errors import InputError
 
 _RIDGE = 1e-12
 _BLOCK_VALUES = 1 << 20
+_COMPOSE_PIXELS = 2048
 
 
 @dataclass(frozen=True)
@@ -86,3 +88,19 @@ def _band_correlation(cube: Array) -> tuple[Array, Array]:
     power = np.diag(gram)
     twins = power[:, None] + power - 2 * gram <= 1e-14 * power
     return gram / count, np.where(varying, twins.argmax(axis=0), -1)
+
+
+def compose(images: Array, basis: Array) -> Array:
+    """The (rows, columns, bands) cube UVᵀ, from (R, rows, columns) images and a B×R basis."""
+    rank, rows, columns = images.shape
+    flat, pixels = images.reshape(rank, -1), np.empty((rows * columns, len(basis)), images.dtype)
+    basis_rows = np.ascontiguousarray(basis.T, images.dtype)
+
+    def fill(start: int, stop: int) -> None:
+        for first in range(start, stop, _COMPOSE_PIXELS):
+            block = slice(first, min(first + _COMPOSE_PIXELS, stop))
+            np.matmul(flat[:, block].T, basis_rows, out=pixels[block])
+
+    with single_threaded_blas():
+        for_blocks(fill, len(pixels), block=16 * _COMPOSE_PIXELS)
+    return pixels.reshape(rows, columns, -1)

@@ -1,0 +1,208 @@
+"""The cube-sized half of the ADMM: E, S, Γ₃ and the products with T = Y − E − S + Γ₃/μ.
+
+Y is cut into blocks of pixels, each stored bands first and small enough for the cache, so that
+one pass over memory forms UVᵀ, updates the noise and multiplies by T.
+
+One array Z stands for all of E, S and Γ₃. With A = Y − UVᵀ + Γ₃/μ and a = μ/(μ + 2β), the E step
+leaves Z = A − E = (1 − a)A + aS. Then the new Γ₃/μ is c = clip(Z, ±λ/μ), the new S is Z − c, and
+E + S = A − c. Minimising over E and S together gives the same with Z = (1 − a)A.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from rctv._cube import Array
+from rctv._jit import kernel
+from rctv._operators import clip_scalar
+from rctv._solver.schedules import Schedule
+from rctv._threads import for_blocks
+
+_BLOCK_VALUES = 1 << 13
+_TASK_VALUES = 1 << 19
+
+
+class DataTerm:
+    """The constraint Y = UVᵀ + E + S. Coefficients are (R, `padded_pixels`) arrays."""
+
+    def __init__(self, cube: Array, dtype: np.dtype) -> None:
+        pixels = np.ascontiguousarray(cube, dtype).reshape(-1, cube.shape[2])
+        pixels.flags.writeable = False  # one compiled kernel for writable and read-only input
+        count, bands = pixels.shape
+        width = 32 * max(2, min(_BLOCK_VALUES // bands, count + 31) // 32)
+        self._y = np.empty((-(-count // width), bands, width), dtype)
+        self._task = max(1, _TASK_VALUES // (bands * width))
+        self.padded_pixels = len(self._y) * width
+        parts = self._spread(_pack, pixels, self._y)
+        self.gram = sum(gram for gram, _ in parts)
+        self.largest = max(largest for _, largest in parts)
+
+    def start(self, schedule: Schedule, beta: float, lam: float) -> None:
+        """Set E, S and Γ₃ to zero, and so T to Y."""
+        self._schedule, self._beta, self._lam = schedule, beta, lam
+        self._z = np.zeros(self._y.shape, self._y.dtype)
+        # Only a schedule that updates U and V in turn comes back to T a second time.
+        self._stored_t = np.empty_like(self._y[: 0 if schedule.order == "together" else None])
+        self._t = self._y
+        self._last_mu = 0.0
+
+    def project(self, basis: Array, projection: Array) -> None:
+        """Write TV into `projection`."""
+        self._spread(_project, self._t, basis, projection)
+
+    def correlate(self, coefficients: Array) -> Array:
+        """TᵀU."""
+        return sum(self._spread(_correlate, self._t, coefficients))
+
+    def update(
+        self, coefficients: Array, basis: Array, projection: Array, mu: float, next_mu: float
+    ) -> tuple[float, Array]:
+        """Update E, S and Γ₃; return ‖Y − UVᵀ − E − S‖² and TᵀU, and write TV into `projection`.
+
+        Of the two products, one that the schedule would take with a newer factor is left out.
+        """
+        schedule, last_mu = self._schedule, self._last_mu
+        share = mu / (mu + 2 * self._beta)
+        relaxation = schedule.relaxation if last_mu else 1.0
+        weights = np.array(
+            [
+                self._lam / (last_mu or mu),
+                self._lam / mu,
+                last_mu / mu,
+                mu / next_mu,
+                1 / (1 + mu / (2 * self._beta)),
+                0 if schedule.joint_noise else share,
+                relaxation,
+                1 + last_mu / (2 * self._beta),
+            ]
+        )
+        weights = weights.clip(max=np.finfo(self._y.dtype).max).astype(self._y.dtype)
+        products = (schedule.order != "basis_first", schedule.order != "coefficients_first")
+        arrays = (self._y, self._z, self._stored_t, coefficients, basis, projection)
+        parts = self._spread(_update, *arrays, weights, *products)
+        self._t, self._last_mu = self._stored_t, mu
+        return sum(part[0] for part in parts), sum(part[1] for part in parts)
+
+    def _spread(self, task: Any, *arguments: Any) -> list[Any]:
+        return for_blocks(
+            lambda start, stop: task(start, stop, *arguments), len(self._y), block=self._task
+        )
+
+
+@kernel
+def _pack(start: int, stop: int, pixels: Array, y: Array) -> tuple[Array, float]:
+    """Fill blocks of Y, padding with zeros; return their part of YᵀY and of max |Y|."""
+    _, bands, width = y.shape
+    gram, part = np.zeros((bands, bands)), np.empty((bands, bands), y.dtype)
+    peaks = np.zeros(width, y.dtype)
+    for index in range(start, stop):
+        source, block = pixels[index * width : (index + 1) * width], y[index]
+        for band in range(bands):
+            line = block[band]
+            for pixel in range(len(source)):
+                line[pixel] = source[pixel, band]
+            line[len(source) :] = 0
+            for pixel in range(width):
+                peaks[pixel] = max(peaks[pixel], abs(line[pixel]))
+        np.dot(block, block.T, part)
+        _accumulate(part, gram)
+    return gram, peaks.max()
+
+
+@kernel
+def _accumulate(part: Array, total: Array) -> None:
+    for row in range(part.shape[0]):
+        for column in range(part.shape[1]):
+            total[row, column] += part[row, column]
+
+
+@kernel
+def _load(images: Array, index: int, block: Array) -> None:
+    rank, width = block.shape
+    for image in range(rank):
+        source, target = images[image, index * width : (index + 1) * width], block[image]
+        for pixel in range(width):
+            target[pixel] = source[pixel]
+
+
+@kernel
+def _store(block: Array, index: int, images: Array) -> None:
+    rank, width = block.shape
+    for image in range(rank):
+        source, target = block[image], images[image, index * width : (index + 1) * width]
+        for pixel in range(width):
+            target[pixel] = source[pixel]
+
+
+@kernel
+def _project(start: int, stop: int, t: Array, basis: Array, projection: Array) -> None:
+    basis_rows = np.ascontiguousarray(basis.T)
+    block = np.empty((basis.shape[1], t.shape[2]), t.dtype)
+    for index in range(start, stop):
+        np.dot(basis_rows, t[index], block)
+        _store(block, index, projection)
+
+
+@kernel
+def _correlate(start: int, stop: int, t: Array, coefficients: Array) -> Array:
+    rank, (_, bands, width) = len(coefficients), t.shape
+    u, part = np.empty((rank, width), t.dtype), np.empty((bands, rank), t.dtype)
+    correlation = np.zeros((bands, rank))
+    for index in range(start, stop):
+        _load(coefficients, index, u)
+        np.dot(t[index], u.T, part)
+        _accumulate(part, correlation)
+    return correlation
+
+
+@kernel
+def _update(
+    start: int,
+    stop: int,
+    y: Array,
+    z: Array,
+    stored_t: Array,
+    coefficients: Array,
+    basis: Array,
+    projection: Array,
+    weights: Array,
+    project: bool,
+    correlate: bool,
+) -> tuple[float, Array]:
+    (bands, rank), width = basis.shape, y.shape[2]
+    basis_rows = np.ascontiguousarray(basis.T)
+    u, part = np.empty((rank, width), y.dtype), np.empty((bands, rank), y.dtype)
+    scratch = np.empty((bands, width), y.dtype)
+    residual, correlation = 0.0, np.zeros((bands, rank))
+    for index in range(start, stop):
+        t = stored_t[index] if len(stored_t) else scratch
+        _load(coefficients, index, u)
+        np.dot(basis, u, t)
+        residual += _update_noise(y[index].ravel(), z[index].ravel(), t.ravel(), weights)
+        if correlate:
+            np.dot(t, u.T, part)
+            _accumulate(part, correlation)
+        if project:
+            np.dot(basis_rows, t, u)
+            _store(u, index, projection)
+    return residual, correlation
+
+
+@kernel
+def _update_noise(y: Array, z: Array, t: Array, weights: Array) -> float:
+    """`t` comes in as UVᵀ and leaves as T."""
+    last_bound, bound, last_ratio, next_ratio, kept, carried, relaxation, z_to_a = weights
+    residual = y.dtype.type(0)
+    for i in range(len(y)):
+        last_clipped = clip_scalar(z[i], last_bound)
+        last_noise = z_to_a * z[i] - last_clipped
+        misfit = y[i] - t[i]
+        relaxed = misfit + (relaxation - y.dtype.type(1)) * (misfit - last_noise)
+        a = relaxed + last_ratio * last_clipped
+        new_z = kept * a + carried * (z[i] - last_clipped)
+        clipped = clip_scalar(new_z, bound)
+        noise = a - clipped
+        residual += (misfit - noise) * (misfit - noise)
+        z[i] = new_z
+        t[i] = y[i] - noise + next_ratio * clipped
+    return residual
