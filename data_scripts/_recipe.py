@@ -1,0 +1,114 @@
+"""From a cube as stored to the cube that the benchmark uses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from rctv._cube import Array, check_integer
+from rctv.errors import InputError
+
+_SCALING_AXES = {"band": (0, 1), "cube": (0, 1, 2)}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A loader's options, in the order in which they are applied.
+
+    `quarter_turns` rotates anticlockwise. `size` and `origin` (top left, from 0; None centres it)
+    give the window that defines the scene. `bands` holds inclusive [first, last] ranges, counted
+    from 1. `crop` takes the centre of the window. `scaling` maps each band, or the whole cube,
+    from its own minimum and maximum to [0, 1].
+    """
+
+    quarter_turns: int = 0
+    size: tuple[int, int] | None = None
+    origin: tuple[int, int] | None = None
+    bands: tuple[tuple[int, int], ...] | None = None
+    crop: tuple[int, int] | None = None
+    scaling: str = "band"
+
+    @classmethod
+    def from_options(cls, **options: Any) -> "Recipe":
+        known = [field.name for field in fields(cls)]
+        if unknown := sorted(set(options) - set(known)):
+            raise InputError(
+                f"Unknown loader option {', '.join(unknown)}. Choose from {', '.join(known)}."
+            )
+        given = {name: value for name, value in options.items() if value is not None}
+        if "quarter_turns" in given:
+            check_integer("quarter_turns", given["quarter_turns"], 0, 3)
+        for name, low in (("size", 1), ("origin", 0), ("crop", 1)):
+            if name in given:
+                given[name] = _pair(name, given[name], low, "[rows, columns]")
+        if "origin" in given and "size" not in given:
+            raise InputError("origin places a window, so give its size=[rows, columns] too.")
+        if "bands" in given:
+            given["bands"] = _band_ranges(given["bands"])
+        if given.get("scaling", "band") not in list(_SCALING_AXES):
+            raise InputError(f"scaling must be band or cube, but is {given['scaling']!r}.")
+        return cls(**given)
+
+    def select(self, stored: Array) -> Array:
+        """Rotate, cut the window and choose the bands. Values stay as stored."""
+        cube = _cut(np.rot90(stored, self.quarter_turns), "size", self.size, self.origin)
+        if self.bands is None:
+            return cube
+        chosen = np.concatenate([np.arange(first - 1, last) for first, last in self.bands])
+        if chosen.max() >= cube.shape[2]:
+            raise InputError(
+                f"bands asks for band {chosen.max() + 1}, but the scene has {cube.shape[2]}. "
+                "Change dataset.loader.bands."
+            )
+        return cube[..., chosen]
+
+    def finish(self, selected: Array) -> Array:
+        """Crop, then scale to a new float32 cube. A flat band becomes 0."""
+        cube = _cut(selected, "crop", self.crop).astype(np.float64, order="C")
+        axes = _SCALING_AXES[self.scaling]
+        low, high = cube.min(axis=axes), cube.max(axis=axes)
+        if not np.isfinite([low, high]).all():
+            raise InputError(
+                "The scene holds NaN or infinite values. Leave them out with dataset.loader.bands "
+                "or dataset.loader.size."
+            )
+        cube -= low
+        cube /= np.where(high > low, high - low, 1)
+        return cube.astype(np.float32)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Sequence) and not isinstance(value, str)
+
+
+def _pair(name: str, value: Any, low: int, form: str) -> tuple[int, int]:
+    if not _is_list(value) or len(value) != 2:
+        raise InputError(f"{name} must be {form}, but is {value!r}.")
+    label = f"Each number in {name}"
+    return check_integer(label, value[0], low), check_integer(label, value[1], low)
+
+
+def _band_ranges(value: Any) -> tuple[tuple[int, int], ...]:
+    form = "a list of [first, last] ranges such as [[1, 40], [51, 60]]"
+    if _is_list(value) and len(value) and all(_is_list(item) for item in value):
+        ranges = tuple(_pair("bands", item, 1, form) for item in value)
+        if all(first <= last for first, last in ranges):
+            return ranges
+    raise InputError(f"bands must be {form}, but is {value!r}.")
+
+
+def _cut(
+    cube: Array, name: str, size: tuple[int, int] | None, origin: tuple[int, int] | None = None
+) -> Array:
+    if size is None:
+        return cube
+    rows, columns = cube.shape[:2]
+    top, left = origin or ((rows - size[0]) // 2, (columns - size[1]) // 2)
+    if min(top, left) < 0 or top + size[0] > rows or left + size[1] > columns:
+        where = f" at {list(origin)}" if origin else ""
+        raise InputError(
+            f"{name}={list(size)}{where} does not fit in the scene's {rows}×{columns} pixels. "
+            f"Choose a smaller dataset.loader.{name}."
+        )
+    return cube[top : top + size[0], left : left + size[1]]
