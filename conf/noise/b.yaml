@@ -1,0 +1,7 @@
+defaults:
+  - a
+  - part/dead_lines
+  - _self_
+
+name: b
+label: Gaussian + dead lines

@@ -1,0 +1,7 @@
+defaults:
+  - c
+  - part/dead_lines
+  - _self_
+
+name: d
+label: Gaussian + impulses + dead lines

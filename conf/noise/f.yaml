@@ -1,0 +1,7 @@
+defaults:
+  - e
+  - part/stripes
+  - _self_
+
+name: f
+label: Band-wise Gaussian + impulses + dead lines + stripes
