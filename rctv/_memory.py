@@ -1,0 +1,38 @@
+"""How much memory there is, and sizes as people write them."""
+
+import re
+from pathlib import Path
+
+from rctv.errors import InputError
+
+_PREFIXES = "kmgt"
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def available_memory() -> int:
+    """Bytes that can be used without swapping, within a container's limit if there is one."""
+    import psutil
+
+    limits = [int(psutil.virtual_memory().available)]
+    for path in map(Path, _CONTAINER_LIMITS):
+        try:
+            limits.append(int(path.read_text()))
+        except (OSError, ValueError):  # no such file, or "max"
+            continue
+    return min(limits)
+
+
+def parse_size(text: str) -> int:
+    """Bytes in "2GB", "500 M" or "1.5GiB". A unit is required."""
+    match = re.fullmatch(r"(\d{1,15}(?:\.\d*)?|\.\d+)\s*([kmgt])(i?)b?", text.strip().lower())
+    if not match:
+        raise InputError(f"{text!r} is not a size. Write a number and a unit, like 2GB or 800MB.")
+    return int(float(match[1]) * (1024 if match[3] else 1000) ** (_PREFIXES.index(match[2]) + 1))
+
+
+def format_size(size: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if size < 999.5 or unit == "TB":
+            break
+        size /= 1000
+    return f"{size:.3g} {unit}"

@@ -1,0 +1,193 @@
+"""The text of an ENVI header: decoding, fields, and their meaning as metadata."""
+
+import codecs
+import locale
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rctv.errors import InputError
+from rctv.io._scene import Metadata
+
+MAX_HEADER_BYTES = 16 << 20
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER_LISTS = {
+    "wavelength": "wavelengths",
+    "fwhm": "fwhm",
+    "bbl": "good_bands",
+    "data gain values": "scales",
+    "data offset values": "offsets",
+}
+_LAYOUT_FIELDS = (
+    *("samples", "lines", "bands", "header offset", "data type", "interleave", "byte order"),
+    *("file type", "file compression", "data file", "major frame offsets", "minor frame offsets"),
+)
+
+
+def read_text(path: Path, notes: list[str]) -> str:
+    """The header's text, in whichever encoding an editor left it."""
+    if path.stat().st_size > MAX_HEADER_BYTES:
+        raise InputError(
+            f"{path} is over {MAX_HEADER_BYTES >> 20} MiB, too large for an ENVI header. "
+            "Name the text header or its data file."
+        )
+    raw = path.read_bytes()
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding, "replace")
+    if raw[:8].count(0) == 4:
+        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", "replace")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        pass
+    for encoding in (locale.getencoding(), "cp1252", "latin-1"):
+        try:
+            text = raw.removeprefix(codecs.BOM_UTF8).decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        break
+    notes.append(
+        f"{path.name} is not UTF-8, so its text was read as {encoding}. "
+        "If names look wrong, save it as UTF-8."
+    )
+    return text
+
+
+def parse_fields(text: str, path: Path) -> dict[str, str]:
+    """Lower-case field names, and their values as written, braces included."""
+    text = re.sub("[\ufeff\u200b\x00\x1a]", "", text)
+    lines = iter(re.split(r"\r*\n|\r", text))
+    found: dict[str, str] = {}
+    for line in lines:
+        name, equals, value = line.partition("=")
+        name, value = " ".join(name.lower().split()), value.strip()
+        if not equals or name.startswith(";"):
+            if line.strip().startswith("{") and found and not found[name := next(reversed(found))]:
+                value = line.strip()  # the list opens on the line after its name
+            else:
+                continue
+        if value.startswith("{"):
+            parts, depth = [value], value.count("{") - value.count("}")
+            while depth > 0 and "}" not in parts[-1][-1:]:
+                if (more := next(lines, None)) is None:
+                    raise InputError(
+                        f"In {path}, the {{ of '{name}' is never closed. "
+                        "The header may be cut short: copy it again, or add the }."
+                    )
+                if name == "description" or not more.lstrip().startswith(";"):
+                    parts.append(more.rstrip())
+                    depth += more.count("{") - more.count("}")
+            value = "\n".join(parts)
+            value = value[: value.rindex("}") + 1]
+        if name in _LAYOUT_FIELDS and scalar(found.get(name) or value) != scalar(value):
+            raise InputError(
+                f"{path} gives '{name}' twice, as {found[name]} and {value}. Remove the wrong one."
+            )
+        found[name] = value
+    return found
+
+
+def scalar(value: str) -> str:
+    """A single value without braces, quotes or a comment after it."""
+    return value.partition(";")[0].strip().strip("{}\"'").strip()
+
+
+def items(value: str) -> list[str]:
+    return [" ".join(item.split()) for item in value.strip("{}").split(",")]
+
+
+def number(text: str) -> float:
+    """A number as C, IDL or Fortran prints it. Whole numbers stay exact."""
+    text = text.replace("\N{MINUS SIGN}", "-")
+    if re.fullmatch(r"[+-]?[0-9]{1,20}", text):
+        return int(text)
+    return float(re.sub(r"(?<=[\d.])[dD](?=[+-]?\d)", "e", text))
+
+
+def numbers(value: str) -> list[float] | None:
+    try:
+        return [number(item) for item in re.split(r"[\s,]+", value.strip("{}")) if item]
+    except ValueError:
+        return None
+
+
+def to_metadata(found: Mapping[str, str], bands: int, path: Path, notes: list[str]) -> Metadata:
+    """Fields without a place in `Metadata` go, as written, to `extra["envi"]`."""
+    rest = {name: value for name, value in found.items() if name not in _LAYOUT_FIELDS and value}
+    values: dict[str, Any] = {}
+    for name, attribute in (*_NUMBER_LISTS.items(), ("band names", "band_names")):
+        if name not in rest or not rest[name].strip("{} \n"):
+            continue
+        listed: list[Any] | None = (
+            items(rest[name]) if name == "band names" else numbers(rest[name])
+        )
+        if listed and len(listed) == bands + 1 and listed[-1] == "":
+            listed.pop()
+        if listed is None or len(listed) != bands:
+            fault = "is not all numbers" if listed is None else f"has {len(listed)} values"
+            notes.append(f"'{name}' in {path.name} {fault} for {bands} bands, so it is not used.")
+            continue
+        del rest[name]
+        kind = bool if name == "bbl" else float
+        values[attribute] = tuple(listed) if name == "band names" else np.array(listed, kind)
+    if units := scalar(rest.pop("wavelength units", "")):
+        values["wavelength_units"] = units
+    if units := scalar(rest.pop("data units", "")):
+        values["units"] = (units,) * bands
+    if (nodata := scalar(rest.pop("data ignore value", ""))).lower() not in ("", "none"):
+        try:
+            values["nodata"] = number(nodata)
+        except ValueError:
+            raise InputError(
+                f"In {path}, 'data ignore value' is {nodata!r}. Write it as one plain number."
+            ) from None
+    return Metadata(**values, extra={"envi": rest})
+
+
+def from_metadata(metadata: Metadata) -> dict[str, str]:
+    """The header fields for everything but the layout and the georeferencing."""
+    found = dict(metadata.extra.get("envi", {}))
+    if metadata.wavelength_units:
+        found["wavelength units"] = _plain(metadata.wavelength_units)
+    if metadata.units and len(set(metadata.units)) == 1:
+        found["data units"] = _plain(metadata.units[0])
+    if metadata.nodata is not None:
+        found["data ignore value"] = number_text(metadata.nodata)
+    for name, attribute in _NUMBER_LISTS.items():
+        if (values := getattr(metadata, attribute)) is not None:
+            found[name] = _listed([number_text(value) for value in values], 6)
+    if metadata.band_names is not None:
+        found["band names"] = _listed([_plain(name) for name in metadata.band_names], 1)
+    return found
+
+
+def format_fields(found: Mapping[str, Any]) -> str:
+    return "ENVI\n" + "".join(f"{name} = {value}\n" for name, value in found.items())
+
+
+def number_text(value: Any) -> str:
+    """The shortest text that reads back as `value`."""
+    whole = isinstance(value, int | np.integer | np.bool_)
+    return str(int(value)) if whole else repr(float(value)).removesuffix(".0")
+
+
+def _plain(text: str) -> str:
+    # A header has no way to escape its own punctuation.
+    return " ".join(text.translate(str.maketrans("{},", "();")).split()).lstrip(";")
+
+
+def _listed(texts: list[str], per_line: int) -> str:
+    # GDAL stops reading a header at a very long line.
+    lines = (", ".join(texts[at : at + per_line]) for at in range(0, len(texts), per_line))
+    return "{\n " + ",\n ".join(lines) + "}"
