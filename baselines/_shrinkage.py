@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rctv._cube import Array
+from rctv._operators import soft
 
 Shrink = Callable[[Array], Array]
 
@@ -14,6 +15,18 @@ def logsh(x: Array, c: float | Array) -> Array:
     discriminant = x * x - 4 * c
     root = np.copysign(np.sqrt(np.maximum(discriminant, 0)), x)
     return (x + root) / 2 * (discriminant > 0)
+
+
+def soft_leading(threshold: float, rank: int | None = None) -> Shrink:
+    """The shrinkage of the nuclear norm, which keeps at most `rank` singular values."""
+
+    def shrink(values: Array) -> Array:
+        shrunk = soft(values, threshold)
+        if rank is not None:
+            shrunk[..., rank:] = 0
+        return shrunk
+
+    return shrink
 
 
 def gram_spectrum(gram: Array) -> tuple[Array, Array]:

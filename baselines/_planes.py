@@ -1,0 +1,91 @@
+"""Cubes as contiguous (bands, rows, columns) planes, and linear algebra across their bands."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rctv._cube import Array, as_cube, bands_first, check_integer, working_dtype
+from rctv._threads import for_blocks
+from rctv.baselines._shrinkage import Shrink, shrinkage_map
+from rctv.errors import InputError
+
+Result = TypeVar("Result")
+
+_BLOCK_VALUES = 1 << 16
+_MAX_ROOT_MEAN_SQUARE = 4
+_MAX_MAGNITUDE = 50
+
+
+def unit_planes(cube: ArrayLike) -> Array:
+    """The planes of a cube, for a method whose weights assume values in about [0, 1]."""
+    planes = _planes(cube)
+    if peak(planes) > _MAX_MAGNITUDE or norm(planes) > _MAX_ROOT_MEAN_SQUARE * planes.size**0.5:
+        raise InputError(
+            f"The cube's values run from {planes.min():g} to {planes.max():g}, but this method's "
+            "weights assume about [0, 1]. Scale each band first."
+        )
+    return planes
+
+
+def normalised_planes(cube: ArrayLike) -> tuple[Array, float]:
+    """The planes over their largest magnitude, and that magnitude, for a scale-free method."""
+    planes = _planes(cube)
+    scale = peak(planes)
+    planes /= scale or 1
+    return planes, scale
+
+
+def _planes(cube: ArrayLike) -> Array:
+    array = as_cube(cube)
+    return bands_first(array, working_dtype(array))
+
+
+def check_rank(rank: int, planes: Array) -> int:
+    """`rank`, if the pixels × bands matrix can have it."""
+    return check_integer("rank", rank, 1, min(len(planes), planes[0].size))
+
+
+def peak(planes: Array) -> float:
+    """‖·‖∞."""
+    return float(max(planes.max(), -planes.min()))
+
+
+def norm(planes: Array) -> float:
+    """The Frobenius norm."""
+    return float(np.sqrt(sum(for_pixels(lambda block: float(np.vdot(block, block)), planes))))
+
+
+def spectral_norm(planes: Array) -> float:
+    """‖·‖₂ of the pixels × bands matrix."""
+    return float(np.sqrt(np.linalg.eigvalsh(band_products(planes, planes))[-1]))
+
+
+def for_pixels(task: Callable[..., Result], *stacks: Array) -> list[Result]:
+    """Call `task` on the same cache-sized (planes, pixels) block of each stack, on all threads."""
+    matrices = [stack.reshape(len(stack), -1) for stack in stacks]
+    return for_blocks(
+        lambda start, stop: task(*(matrix[:, start:stop] for matrix in matrices)),
+        matrices[0].shape[1],
+        block=max(512, _BLOCK_VALUES // max(map(len, matrices)) // 64 * 64),
+    )
+
+
+def band_products(first: Array, second: Array) -> Array:
+    """The float64 inner products of each plane of `first` with each plane of `second`."""
+    return np.sum(for_pixels(lambda a, b: a @ b.T, first, second), axis=0, dtype=np.float64)
+
+
+def mix_bands(weights: Array, planes: Array, out: Array | None = None) -> Array:
+    """outᵢ = Σⱼ weightsᵢⱼ·planesⱼ. `out` may be `planes`."""
+    weights = np.ascontiguousarray(weights, planes.dtype)
+    if out is None:
+        out = np.empty((len(weights), *planes.shape[1:]), planes.dtype)
+    for_pixels(lambda source, target: np.matmul(weights, source, out=target), planes, out)
+    return out
+
+
+def shrink_bands(planes: Array, shrink: Shrink, out: Array) -> None:
+    """Write `planes` with the singular values s of its pixels × bands matrix set to shrink(s)."""
+    mix_bands(shrinkage_map(band_products(planes, planes), shrink), planes, out)

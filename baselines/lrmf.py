@@ -1,0 +1,51 @@
+"""LRMF: low-rank matrix factorisation under the ℓ₁ loss (RegL1-ALM).
+
+Zheng, Liu, Sugimoto, Yan and Okutomi, "Practical low-rank matrix approximation under robust
+L1-norm", CVPR 2012.
+
+    minimise ‖Y − UVᵀ‖₁ + λ‖V‖*  subject to  UᵀU = I,  with U of `rank` columns
+
+Departures: the original alternates between U and V. Here they are found together, since their
+joint minimiser is a thresholded, truncated SVD and costs no more. μ starts at 1 instead of 10⁻⁶,
+where nothing would be thresholded for dozens of iterations.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rctv._cube import Array, bands_last, check_weight
+from rctv._threads import single_threaded_blas
+from rctv.baselines._noise_term import NoiseTerm, penalties
+from rctv.baselines._planes import check_rank, normalised_planes, shrink_bands
+from rctv.baselines._shrinkage import soft_leading
+
+
+def denoise(
+    cube: ArrayLike,
+    *,
+    rank: int = 4,
+    shrinkage: float = 0.2,
+    growth: float = 1.5,
+    tolerance: float = 2e-3,
+    iterations: int = 200,
+) -> Array:
+    """Fit a cube in any units.
+
+    Args:
+        rank: The number of columns of U and V.
+        shrinkage: λ/√pixels. The original's λ = 10⁻³ is, in effect, 0.
+        growth: The factor on the penalty μ after each iteration.
+        tolerance: Stop when ‖Y − UVᵀ − S‖/‖Y‖ is below this.
+        iterations: The most iterations to run.
+    """
+    noisy, scale = normalised_planes(cube)
+    rank, tolerance = check_rank(rank, noisy), check_weight("tolerance", tolerance)
+    lam = check_weight("shrinkage", shrinkage) * noisy[0].size ** 0.5
+    with single_threaded_blas():
+        noise, estimate = NoiseTerm(noisy), np.empty_like(noisy)
+        for mu, step in penalties(1.0, growth, iterations):
+            shrink_bands(noise.target, soft_leading(lam / mu, rank), estimate)
+            if noise.update(estimate, 1 / mu, step) <= tolerance:
+                break
+    estimate *= scale
+    return bands_last(estimate, estimate.dtype)

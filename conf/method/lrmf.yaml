@@ -1,0 +1,13 @@
+_target_: rctv.baselines.lrmf.denoise
+rank: tuned
+shrinkage: tuned
+info:
+  name: lrmf
+  label: LRMF
+  family: low_rank
+  handles: mixed
+  cost: 0.5
+  in_paper: false
+  search:
+    rank: {start: 4, low: 2, high: 10, many_bands: 6}
+    shrinkage: {start: 0.2, low: 0.01, high: 2.0}
