@@ -1,0 +1,42 @@
+defaults:
+  - _self_
+  - dataset: indian_pines_clean
+  - protocol: stated
+  - noise: c
+  - method: rctv
+  - experiment: null
+  - override hydra/hydra_logging: none
+  - override hydra/job_logging: none
+
+seed: 0  # of the noise
+quick: false  # true: a 48×48 crop of the first scene, in a table of its own
+curves: false  # true: MPSNR and MSSIM after each iteration, for methods that take a callback
+sweep: false  # true: these runs feed a plot and get no table
+tracking:
+  uri: null  # null: MLFLOW_TRACKING_URI, or else mlflow.db in the working directory
+  experiment: rctv
+
+hydra:
+  job:
+    name: rctv-bench
+    chdir: false
+  # MLflow is the record. This folder holds only progress messages and a cluster's logs.
+  run:
+    dir: outputs/${now:%Y-%m-%d_%H-%M-%S_%f}
+  sweep:
+    dir: ${hydra.run.dir}
+    subdir: .
+  output_subdir: null
+  callbacks:
+    supervisor:
+      _target_: rctv.experiments.bench.StartSupervision
+  help:
+    header: |
+      Run denoisers on hyperspectral scenes and record each run in MLflow.
+      Repeating a command skips what has finished and retries the rest.
+
+        rctv-bench dataset=cave noise=c method=rctv method.tau=0.6
+        rctv-bench -m noise=a,c method=rctv,lrmf hydra/launcher=joblib
+        rctv-bench experiment=cave quick=true
+    footer: |
+      rctv-report turns the runs into tables and figures. --hydra-help lists Hydra's own flags.

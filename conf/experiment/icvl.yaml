@@ -1,0 +1,14 @@
+# @package _global_
+# The paper's ICVL table.
+defaults:
+  - override /dataset: icvl
+  - override /protocol: fitted
+
+methods: all  # or a list, such as [rctv,lrmf]
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      method: ${quickest_first:${methods}}
+      noise: a,b,c,d,e,f

@@ -1,0 +1,14 @@
+# @package _global_
+# The DC Mall table's layout on Reno, another many-band scene.
+defaults:
+  - override /dataset: reno
+  - override /protocol: fitted
+
+methods: all  # or a list, such as [rctv,lrmf]
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      method: ${quickest_first:${methods}}
+      noise: a,b,c,d,e,f
