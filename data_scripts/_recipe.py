@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,8 @@ class Recipe:
 
     `quarter_turns` rotates anticlockwise. `size` and `origin` (top left, from 0; None centres it)
     give the window that defines the scene. `bands` holds inclusive [first, last] ranges, counted
-    from 1. `crop` takes the centre of the window. `scaling` maps each band, or the whole cube,
-    from its own minimum and maximum to [0, 1].
+    from 1. `crop` takes the centre of the window. Values below `floor` are raised to it. `scaling`
+    maps each band, or the whole cube, from its own minimum and maximum to [0, 1].
     """
 
     quarter_turns: int = 0
@@ -27,6 +28,7 @@ class Recipe:
     origin: tuple[int, int] | None = None
     bands: tuple[tuple[int, int], ...] | None = None
     crop: tuple[int, int] | None = None
+    floor: float | None = None
     scaling: str = "band"
 
     @classmethod
@@ -46,9 +48,16 @@ class Recipe:
             raise InputError("origin places a window, so give its size=[rows, columns] too.")
         if "bands" in given:
             given["bands"] = _band_ranges(given["bands"])
+        if not isinstance(given.get("floor", 0), Real):
+            raise InputError(f"floor must be a number, but is {given['floor']!r}.")
         if given.get("scaling", "band") not in list(_SCALING_AXES):
             raise InputError(f"scaling must be band or cube, but is {given['scaling']!r}.")
         return cls(**given)
+
+    @property
+    def selection(self) -> list[Any]:
+        """The options that `select` depends on."""
+        return [self.quarter_turns, self.size, self.origin, self.bands]
 
     def select(self, stored: Array) -> Array:
         """Rotate, cut the window and choose the bands. Values stay as stored."""
@@ -66,6 +75,8 @@ class Recipe:
     def finish(self, selected: Array) -> Array:
         """Crop, then scale to a new float32 cube. A flat band becomes 0."""
         cube = _cut(selected, "crop", self.crop).astype(np.float64, order="C")
+        if self.floor is not None:
+            np.maximum(cube, self.floor, out=cube)
         axes = _SCALING_AXES[self.scaling]
         low, high = cube.min(axis=axes), cube.max(axis=axes)
         if not np.isfinite([low, high]).all():

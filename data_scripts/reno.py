@@ -1,18 +1,22 @@
-"""A clean airborne scene of Reno."""
+"""Reno: a clean 150×150×100 airborne scene, for many-band runs without DC Mall."""
 
 from typing import Any
 
-import scipy.io
-
 from rctv._cube import Array
-from rctv._storage import data_folder
-from rctv.data_scripts._recipe import Recipe
-from rctv.errors import UnavailableError
+from rctv.data_scripts._scenes import load_scene
+from rctv.data_scripts._source import Source
+
+SOURCE = Source(
+    name="reno",
+    label="Reno",
+    bands=100,
+    terms="No terms are known.",
+    scenes=["reno"],
+    files=lambda scene: ["real/Reno150-150-100.mat"],
+    variable="C",
+    manual="Its file is named Reno150-150-100.mat.",
+)
 
 
 def load(scene: str, **options: Any) -> Array:
-    recipe = Recipe.from_options(**options)
-    path = data_folder() / "real" / "Reno150-150-100.mat"
-    if not path.is_file():
-        raise UnavailableError(f"{path} is missing. Run: rctv-data import reno FILE")
-    return recipe.finish(recipe.select(scipy.io.loadmat(path)["C"]))
+    return load_scene(SOURCE, scene, **options)

@@ -39,6 +39,8 @@ def save(
         "version": VERSION,
         "publishable": bool(display.get("publishable")),
         "credit": str(display.get("credit") or ""),
+        "scene": str(display.get("scene") or ""),
+        "cases": np.array(display.get("cases") or [], dtype=str),
         "colour_bands": _colour_bands(bands, display),
         "pixels": pixels,
         "band": band,

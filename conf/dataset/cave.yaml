@@ -20,3 +20,5 @@ loader:
 display:
   colour_bands: [23, 13, 4]
   pixels: [[200, 200]]
+  cases: [f]
+  scene: stuffed_toys

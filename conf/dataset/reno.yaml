@@ -9,3 +9,4 @@ loader:
   scaling: band
 display:
   pixels: [[100, 100], [120, 120]]
+  cases: [c, e]

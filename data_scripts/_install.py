@@ -1,0 +1,144 @@
+"""Move downloaded or imported files into the data folder, once they have proved readable."""
+
+import json
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path, PurePosixPath, PureWindowsPath
+from typing import IO
+
+import numpy as np
+
+from rctv._storage import atomic_path
+from rctv.data_scripts._download import MAX_FILE_BYTES, sha256
+from rctv.data_scripts._recipe import Recipe
+from rctv.data_scripts._scenes import damaged
+from rctv.data_scripts._source import Source, writable_folder
+from rctv.errors import InputError
+
+RECORD_VERSION = 1
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+
+Contents = dict[str, Callable[[], IO[bytes]]]
+
+
+@contextmanager
+def contents_of(paths: Sequence[Path]) -> Iterator[Contents]:
+    """Every file in these files, folders and zip archives, by its lower-case base name.
+
+    Names from an archive are only ever looked up. They never decide where something is written.
+    """
+    contents: Contents = {}
+    with ExitStack() as archives:
+        for path in paths:
+            for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
+                if file.suffix.lower() == ".zip" and file.is_file():
+                    archive = archives.enter_context(_open_archive(file))
+                    for member in archive.infolist():
+                        name = PureWindowsPath(member.filename).name.lower()
+                        contents.setdefault(name, partial(archive.open, member))
+                elif file.is_file():
+                    contents.setdefault(file.name.lower(), partial(file.open, "rb"))
+        yield contents
+
+
+def holds(contents: Contents, source: Source, scene: str) -> bool:
+    names = source.files(scene)
+    return bool(names) and all(_key(name) in contents for name in names)
+
+
+def install_files(
+    source: Source, scene: str, recipe: Recipe, contents: Contents, origin: str
+) -> None:
+    """Copy the owner's files of one scene out of `contents`."""
+    root, names = writable_folder(), source.files(scene)
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=root) as staging:
+        staged = [Path(staging, PurePosixPath(name).name) for name in names]
+        for path in staged:
+            try:
+                with contents[_key(path.name)]() as reader, path.open("wb") as writer:
+                    shutil.copyfileobj(reader, writer)
+            except _ZIP_FAULTS as error:
+                raise InputError(f"{path.name} cannot be unpacked: {error}.") from error
+        try:
+            recipe.finish(recipe.select(source.read(staged, source.variable)))
+        except InputError as error:
+            raise InputError(str(error).replace(staging, origin)) from error
+        for path, name in zip(staged, names, strict=True):
+            (root / name).parent.mkdir(parents=True, exist_ok=True)
+            path.replace(root / name)
+    (root / source.converted(scene)).unlink(missing_ok=True)
+    _record(source, scene, names, origin)
+
+
+def install_cube(
+    source: Source, scene: str, recipe: Recipe, path: Path, origin: str, variable: str | None = None
+) -> None:
+    """Keep any readable cube as the scene, in NumPy's format and with its values unchanged."""
+    cube = source.read([path], variable)
+    recipe.finish(recipe.select(cube))
+    target = writable_folder() / source.converted(scene)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_path(target) as temporary:
+        np.save(temporary, cube)
+    _record(source, scene, [source.converted(scene)], origin)
+
+
+def verify(source: Source, scene: str, paths: Sequence[Path]) -> bool:
+    """Compare the files with the sums taken when they came. False if there are none to compare."""
+    depth = next(
+        len(PurePosixPath(name).parts)
+        for name in (source.converted(scene), *source.files(scene))
+        if _key(name) == paths[0].name.lower()
+    )
+    try:
+        record = json.loads(_record_path(paths[0].parents[depth - 1], source, scene).read_bytes())
+        sums = [record["sha256"][path.name] for path in paths]
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+    for path, expected in zip(paths, sums, strict=True):
+        if sha256(path) != expected:
+            raise damaged(source, scene, f"{path} has changed since it was stored.")
+    return True
+
+
+def _key(name: str) -> str:
+    return PurePosixPath(name).name.lower()
+
+
+def _open_archive(path: Path) -> zipfile.ZipFile:
+    try:
+        archive = zipfile.ZipFile(path)
+    except _ZIP_FAULTS as error:
+        raise InputError(f"{path.name} is cut short or is not a zip archive.") from error
+    for member in archive.infolist():
+        name = PureWindowsPath(member.filename)  # Takes both kinds of slash, and drive letters.
+        if name.anchor or ".." in name.parts:
+            fault = "points outside the archive"
+        elif member.file_size > MAX_FILE_BYTES:
+            fault = f"unpacks to over {MAX_FILE_BYTES >> 30} GiB"
+        else:
+            continue
+        archive.close()
+        raise InputError(
+            f"{path.name} is unsafe and was not unpacked: {member.filename!r} {fault}."
+        )
+    return archive
+
+
+def _record_path(root: Path, source: Source, scene: str) -> Path:
+    return root / "records" / source.name / f"{scene}.json"
+
+
+def _record(source: Source, scene: str, names: Sequence[str], origin: str) -> None:
+    root = writable_folder()
+    sums = {PurePosixPath(name).name: sha256(root / name) for name in names}
+    path = _record_path(root, source, scene)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_path(path) as temporary:
+        record = {"version": RECORD_VERSION, "origin": origin, "sha256": sums}
+        temporary.write_text(json.dumps(record, indent=1), "utf-8")

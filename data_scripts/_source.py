@@ -1,0 +1,107 @@
+"""What a data set's module declares: its files, where they come from, and on what terms."""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from rctv._cube import Array
+from rctv._storage import data_folder, user_cache_folder
+from rctv.errors import InputError, UnavailableError
+
+# A scene's name becomes part of paths and URLs.
+_SCENE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]*")
+
+
+@dataclass(frozen=True)
+class Remote:
+    """One file on a server. A `gated` one needs the user's Hugging Face token."""
+
+    url: str
+    sha256: str | None = None
+    gated: bool = False
+
+
+@dataclass(frozen=True)
+class Source:
+    """A data set that lives in files under the data folder.
+
+    `files(scene)` are the owner's files, relative to the data folder; several files make a folder
+    of band images unless the first is an ENVI header. `offers(scene)` lists ways to get them, best
+    first, each being the files to fetch together. Without offers, `manual` says where to look.
+    `scenes` is empty if any name may exist. With `prepared`, a scene's window is much smaller than
+    its file, and is worth keeping apart.
+    """
+
+    name: str
+    label: str
+    bands: int
+    terms: str
+    files: Callable[[str], Sequence[str]]
+    offers: Callable[[str], Sequence[Sequence[Remote]]] | None = None
+    manual: str = ""
+    scenes: Sequence[str] = ()
+    variable: str | None = None
+    prepared: bool = False
+
+    def converted(self, scene: str) -> str:
+        """Where a cube goes that was imported under another name or in another format."""
+        return f"{self.name}/{scene}.npy"
+
+    def locate(self, scene: str) -> list[Path] | None:
+        """The scene's files, if all are there."""
+        self.check_scene(scene)
+        for root in search_folders():
+            for names in ([self.converted(scene)], self.files(scene)):
+                paths = [root / name for name in names]
+                if paths and all(path.is_file() for path in paths):
+                    return paths
+        return None
+
+    def read(self, paths: Sequence[Path], variable: str | None = None) -> Array:
+        """The whole cube as stored."""
+        from rctv import io
+
+        path = paths[0] if len(paths) == 1 or paths[0].suffix == ".hdr" else paths[0].parent
+        cube = io.read(path, variable=variable).data
+        if cube.shape[2] != self.bands:
+            raise InputError(
+                f"{path.name} holds a {'×'.join(map(str, cube.shape))} cube, but {self.label} has "
+                f"{self.bands} bands on the last axis. Use the complete original file."
+            )
+        return cube
+
+    def check_scene(self, scene: str) -> None:
+        if not isinstance(scene, str) or not _SCENE_NAME.fullmatch(scene):
+            raise InputError(f"{scene!r} is not a scene name. Use letters, digits, _, . and -.")
+        if self.scenes and scene not in self.scenes:
+            raise InputError(
+                f"{self.label} has no scene {scene!r}. Choose from {', '.join(self.scenes)}."
+            )
+
+    def missing(self, scene: str) -> UnavailableError:
+        if self.offers is None:
+            fix = f"It cannot be downloaded. {self.manual} Run: rctv-data import {self.name} FILE"
+        else:
+            fix = f"Run: {self.fetch_command(scene)}"
+        return UnavailableError(f"{self.label} scene {scene} is not in {data_folder()}. {fix}")
+
+    def fetch_command(self, scene: str) -> str:
+        if self.offers is None:
+            return f"rctv-data import {self.name} FILE"
+        choice = "" if len(self.scenes) == 1 else f" --scenes {scene}"
+        return f"rctv-data download {self.name}{choice}"
+
+
+def writable_folder() -> Path:
+    """The data folder, or the user's cache folder if the data folder is read-only."""
+    folder = data_folder()
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"RCTV_DATA must name a folder, but {folder} is a file.")
+    return user_cache_folder() if folder.is_dir() and not os.access(folder, os.W_OK) else folder
+
+
+def search_folders() -> list[Path]:
+    """Where scenes are looked for. What was added beside a read-only folder comes first."""
+    return list(dict.fromkeys([writable_folder(), data_folder()]))
