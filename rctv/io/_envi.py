@@ -69,7 +69,10 @@ def open_envi(header: Path, data: Path | None = None) -> Source:
         layout = replace(layout, order=_ORDERS[data.suffix.lower()[1:]])
     interleave = next(name for name, order in _ORDERS.items() if order == layout.order)
     if "interleave" not in found:
-        notes.append(f"{header.name} gives no interleave, so {interleave} is assumed.")
+        notes.append(
+            f"{header.name} gives no interleave, so {interleave} is assumed. "
+            "If the picture is scrambled, add a line like 'interleave = bil'."
+        )
     if not zipped:
         size = data.stat().st_size
         check_length(data, size, layout.end)

@@ -3,6 +3,7 @@
 import codecs
 import locale
 import re
+from collections import deque
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_COMMENT = (";", "#")
 _NUMBER_LISTS = {
     "wavelength": "wavelengths",
     "fwhm": "fwhm",
@@ -51,12 +54,11 @@ def read_text(path: Path, notes: list[str]) -> str:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
         pass
-    for encoding in (locale.getencoding(), "cp1252", "latin-1"):
-        try:
-            text = raw.removeprefix(codecs.BOM_UTF8).decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        break
+    try:
+        text = raw.decode(encoding := locale.getencoding())
+    except UnicodeDecodeError:
+        # Byte by byte, since a header that two programs have edited may be UTF-8 in part.
+        text, encoding = raw.decode("utf-8", "surrogateescape").translate(_WESTERN), "cp1252"
     notes.append(
         f"{path.name} is not UTF-8, so its text was read as {encoding}. "
         "If names look wrong, save it as UTF-8."
@@ -67,29 +69,21 @@ def read_text(path: Path, notes: list[str]) -> str:
 def parse_fields(text: str, path: Path) -> dict[str, str]:
     """Lower-case field names, and their values as written, braces included."""
     text = re.sub("[\ufeff\u200b\x00\x1a]", "", text)
-    lines = iter(re.split(r"\r*\n|\r", text))
+    lines = deque(re.split(r"\r*\n|\r", text))
     found: dict[str, str] = {}
-    for line in lines:
+    while lines:
+        line = lines.popleft()
         name, equals, value = line.partition("=")
         name, value = " ".join(name.lower().split()), value.strip()
-        if not equals or name.startswith(";"):
+        if value.startswith(('"{', "'{")):
+            value = value[1:].removesuffix(value[0])
+        if not equals or name.startswith(_COMMENT):
             if line.strip().startswith("{") and found and not found[name := next(reversed(found))]:
                 value = line.strip()  # the list opens on the line after its name
             else:
                 continue
         if value.startswith("{"):
-            parts, depth = [value], value.count("{") - value.count("}")
-            while depth > 0 and "}" not in parts[-1][-1:]:
-                if (more := next(lines, None)) is None:
-                    raise InputError(
-                        f"In {path}, the {{ of '{name}' is never closed. "
-                        "The header may be cut short: copy it again, or add the }."
-                    )
-                if name == "description" or not more.lstrip().startswith(";"):
-                    parts.append(more.rstrip())
-                    depth += more.count("{") - more.count("}")
-            value = "\n".join(parts)
-            value = value[: value.rindex("}") + 1]
+            value = _braced(name, value, lines, path)
         if name in _LAYOUT_FIELDS and scalar(found.get(name) or value) != scalar(value):
             raise InputError(
                 f"{path} gives '{name}' twice, as {found[name]} and {value}. Remove the wrong one."
@@ -98,9 +92,31 @@ def parse_fields(text: str, path: Path) -> dict[str, str]:
     return found
 
 
+def _braced(name: str, first: str, lines: deque[str], path: Path) -> str:
+    """The value that opens in `first`. Its other lines are taken from `lines`."""
+    parts, depth = [first], first.count("{") - first.count("}")
+    while depth > 0:
+        if parts[-1].endswith("}"):
+            # Free text may hold a lone {, so go on only if the next brace is a closing one.
+            following = (brace[0] for line in lines if (brace := re.search("[{}]", line)))
+            if next(following, None) != "}":
+                break
+        if not lines:
+            raise InputError(
+                f"In {path}, the {{ of '{name}' is never closed. "
+                "The header may be cut short: copy it again, or add the }."
+            )
+        line = lines.popleft()
+        if name == "description" or not line.lstrip().startswith(";"):
+            parts.append(line.rstrip())
+            depth += line.count("{") - line.count("}")
+    value = "\n".join(parts)
+    return value[: value.rindex("}") + 1]
+
+
 def scalar(value: str) -> str:
     """A single value without braces, quotes or a comment after it."""
-    return value.partition(";")[0].strip().strip("{}\"'").strip()
+    return re.split(r";|\s#", value)[0].strip().strip("{}\"'").strip()
 
 
 def items(value: str) -> list[str]:
@@ -116,8 +132,9 @@ def number(text: str) -> float:
 
 
 def numbers(value: str) -> list[float] | None:
+    listed = re.sub(r"(?<!\S)[;#].*", "", value.strip("{}"))
     try:
-        return [number(item) for item in re.split(r"[\s,]+", value.strip("{}")) if item]
+        return [number(item) for item in re.split(r"[\s,]+", listed) if item]
     except ValueError:
         return None
 

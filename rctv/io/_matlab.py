@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from rctv.errors import InputError
 from rctv.io import _variables
 from rctv.io._raw import FORTRAN_ORDER, Layout, RawSink
 from rctv.io._scene import Metadata
-from rctv.io._source import Shape, Sink, Source, Window, window_shape
+from rctv.io._source import Shape, Sink, Source, Window, check_length, window_shape
 from rctv.io._variables import Variable
 
 _KINDS = {"double": "float64", "single": "float32", "char": "text", "logical": "bool"}
@@ -28,7 +28,7 @@ _V5_CODES = {
     **{"uint16": (11, 4), "int32": (12, 5), "uint32": (13, 6), "int64": (14, 12)},
     "uint64": (15, 13),
 }
-_V5_INT8, _V5_INT32, _V5_UINT32, _V5_MATRIX = 1, 5, 6, 14
+_V5_INT8, _V5_INT32, _V5_UINT32, _V5_MATRIX, _V5_COMPRESSED = 1, 5, 6, 14, 15
 _HDF5_USER_BLOCK = 512
 
 
@@ -38,12 +38,22 @@ def open_matlab(path: Path, variable: str | None) -> Source:
     if h5py.is_hdf5(path):
         return Hdf5Source(path, variable)
     with path.open("rb") as file:
-        if file.read(128)[126:] not in (b"IM", b"MI"):
+        if (mark := file.read(128)[126:]) not in (b"IM", b"MI"):
             raise InputError(
                 f"{path} is not a MATLAB file of version 5, 7 or 7.3. Save it again with "
                 "save(..., '-v7'), or download it again."
             )
+        _check_variables_complete(path, file, "<" if mark == b"IM" else ">")
     return Version5Source(path, variable)
+
+
+def _check_variables_complete(path: Path, file: BinaryIO, byte_order: str) -> None:
+    size = path.stat().st_size
+    while len(tag := file.read(8)) == 8:
+        code, length = struct.unpack(f"{byte_order}II", tag)
+        if code not in (_V5_MATRIX, _V5_COMPRESSED):
+            return
+        check_length(path, size, file.seek(length, io.SEEK_CUR))
 
 
 def _cube_shape(shape: tuple[int, ...], size: tuple[int, int] | None) -> tuple[int, ...]:
