@@ -1,5 +1,6 @@
 """The small extracts of a run's cubes from which every picture in a report is drawn."""
 
+import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,11 @@ import numpy as np
 
 from rctv._cube import Array
 from rctv.errors import InputError
+from rctv.metrics import band_psnr
 
 ARTIFACT = "views.npz"
 VERSION = 1
 COEFFICIENT_RANK = 6
-_ERROR_FLOOR = 1e-10
 
 
 def save(
@@ -54,11 +55,14 @@ def save(
             arrays[f"{role}_band"] = _as_bytes(cube[..., band - 1])
             arrays[f"{role}_profile"] = cube[..., band - 1].mean(axis=0, dtype=np.float64)
         elif role != "clean":
-            arrays[f"{role}_psnr"] = _band_psnr(clean, cube)
+            arrays[f"{role}_psnr"] = band_psnr(clean, cube)
         if coefficients and role != "estimate":
             arrays[f"{role}_coefficients"], arrays[f"{role}_basis"] = _truncated_svd(cube)
-    with Path(path).open("wb") as file:
-        np.savez_compressed(file, **arrays)
+    # As np.savez_compressed does, whose level of compression is slow and gains little on noise.
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w") as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
 
 
 def load(path: Path) -> dict[str, Array]:
@@ -82,13 +86,6 @@ def _colour_bands(bands: int, display: Mapping[str, Any]) -> Array:
 
 def _as_bytes(values: Array) -> Array:
     return np.rint(255 * np.clip(np.nan_to_num(values), 0, 1)).astype(np.uint8)
-
-
-def _band_psnr(clean: Array, cube: Array) -> Array:
-    error = sum(
-        np.square(a - b).sum(axis=0, dtype=np.float64) for a, b in zip(clean, cube, strict=True)
-    )
-    return -10 * np.log10(np.maximum(error / clean[..., 0].size, _ERROR_FLOOR))
 
 
 def _truncated_svd(cube: Array) -> tuple[Array, Array]:
