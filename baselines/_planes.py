@@ -13,7 +13,7 @@ from rctv.errors import InputError
 
 Result = TypeVar("Result")
 
-_BLOCK_VALUES = 1 << 16
+_BLOCK_PIXELS = 1008  # with 31 bands, just small enough for OpenBLAS to multiply without packing
 _MAX_ROOT_MEAN_SQUARE = 4
 _MAX_MAGNITUDE = 50
 
@@ -54,7 +54,7 @@ def peak(planes: Array) -> float:
 
 def norm(planes: Array) -> float:
     """The Frobenius norm."""
-    return float(np.sqrt(sum(for_pixels(lambda block: float(np.vdot(block, block)), planes))))
+    return float(np.sqrt(sum(float(np.einsum("ij,ij", plane, plane)) for plane in planes)))
 
 
 def spectral_norm(planes: Array) -> float:
@@ -68,13 +68,15 @@ def for_pixels(task: Callable[..., Result], *stacks: Array) -> list[Result]:
     return for_blocks(
         lambda start, stop: task(*(matrix[:, start:stop] for matrix in matrices)),
         matrices[0].shape[1],
-        block=max(512, _BLOCK_VALUES // max(map(len, matrices)) // 64 * 64),
+        block=_BLOCK_PIXELS,
     )
 
 
 def band_products(first: Array, second: Array) -> Array:
     """The float64 inner products of each plane of `first` with each plane of `second`."""
-    return np.sum(for_pixels(lambda a, b: a @ b.T, first, second), axis=0, dtype=np.float64)
+    # The copy keeps NumPy from its routine for AAᵀ, which is slower at this size.
+    parts = for_pixels(lambda a, b: a.copy() @ b.T, first, second)
+    return np.sum(parts, axis=0, dtype=np.float64)
 
 
 def mix_bands(weights: Array, planes: Array, out: Array | None = None) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from rctv._cube import Array, check_weight
 from rctv._jit import kernel
 from rctv._threads import map_threads, single_threaded_blas
+from rctv.baselines._callback import Reporter
 from rctv.baselines._gradients import GradientSystem, add_adjoints, shrink_differences
 from rctv.baselines._noise_term import NoiseTerm, scalars
 from rctv.baselines._planes import norm
@@ -20,23 +21,24 @@ def solve_with_copy(
     noisy: Array,
     low_rank_step: Callable[[Array, float, Array], None],
     smooth_step: Step,
+    report: Reporter,
     *,
     lam: float,
     beta: float = np.inf,
     schedule: Iterable[tuple[float, float]],
     tolerance: float,
-) -> Array:
-    """Minimise f(X) + g(Z) + λ‖S‖₁ + β‖G‖² subject to Y = X + S + G and X = Z; return X.
+) -> None:
+    """Minimise f(X) + g(Z) + λ‖S‖₁ + β‖G‖² subject to Y = X + S + G and X = Z.
 
     `low_rank_step(T, μ, out)` writes argmin f(X) + μ‖X − T‖².
     `smooth_step(T, μ, growth)` replaces T by argmin g(Z) + (μ/2)‖Z − T‖², or by a step towards it.
-    `schedule` comes from `penalties`. It stops when both constraints hold to
-    within `tolerance`·‖Y‖.
+    X is kept in `report.estimate`, and `schedule` comes from `penalties`. It stops when both
+    constraints hold to within `tolerance`·‖Y‖.
     """
     tolerance = check_weight("tolerance", tolerance)
     noise = NoiseTerm(noisy)
-    estimate, copy, multiplier = np.empty_like(noisy), np.empty_like(noisy), np.zeros_like(noisy)
-    mean_target, scale, bands = noisy.copy(), norm(noisy), range(len(noisy))
+    estimate, copy, multiplier = report.estimate, np.empty_like(noisy), np.zeros_like(noisy)
+    mean_target, scale, bands = noisy.copy(), norm(noisy) or 1.0, range(len(noisy))
 
     def ascend(growth: float, band: int) -> float:
         planes = (a[band].ravel() for a in (estimate, copy, multiplier, noise.target, mean_target))
@@ -48,10 +50,10 @@ def solve_with_copy(
             map_threads(lambda b: np.add(estimate[b], multiplier[b], out=copy[b]), bands)
             smooth_step(copy, mu, growth)
             misfit = noise.update(estimate, lam / mu, growth, keep=1 / (1 + mu / (2 * beta)))
-            gap = np.sqrt(sum(map_threads(partial(ascend, growth), bands)))
-            if misfit <= tolerance and gap <= tolerance * scale:
+            gap = np.sqrt(sum(map_threads(partial(ascend, growth), bands))) / scale
+            report.iteration_done(misfit, float(gap))
+            if max(misfit, gap) <= tolerance:
                 break
-    return estimate
 
 
 def anisotropic_tv_step(like: Array, tau: float, weights: Sequence[float]) -> Step:

@@ -13,8 +13,9 @@ where nothing would be thresholded for dozens of iterations.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rctv._cube import Array, bands_last, check_weight
+from rctv._cube import Array, check_weight
 from rctv._threads import single_threaded_blas
+from rctv.baselines._callback import Callback, Reporter
 from rctv.baselines._noise_term import NoiseTerm, penalties
 from rctv.baselines._planes import check_rank, normalised_planes, shrink_bands
 from rctv.baselines._shrinkage import soft_leading
@@ -28,6 +29,7 @@ def denoise(
     growth: float = 1.5,
     tolerance: float = 2e-3,
     iterations: int = 200,
+    callback: Callback | None = None,
 ) -> Array:
     """Fit a cube in any units.
 
@@ -37,15 +39,18 @@ def denoise(
         growth: The factor on the penalty μ after each iteration.
         tolerance: Stop when ‖Y − UVᵀ − S‖/‖Y‖ is below this.
         iterations: The most iterations to run.
+        callback: Called after each iteration, as in `rctv.solve`.
     """
     noisy, scale = normalised_planes(cube)
     rank, tolerance = check_rank(rank, noisy), check_weight("tolerance", tolerance)
     lam = check_weight("shrinkage", shrinkage) * noisy[0].size ** 0.5
     with single_threaded_blas():
         noise, estimate = NoiseTerm(noisy), np.empty_like(noisy)
+        report = Reporter(callback, estimate, scale)
         for mu, step in penalties(1.0, growth, iterations):
             shrink_bands(noise.target, soft_leading(lam / mu, rank), estimate)
-            if noise.update(estimate, 1 / mu, step) <= tolerance:
+            misfit = noise.update(estimate, 1 / mu, step)
+            report.iteration_done(misfit)
+            if misfit <= tolerance:
                 break
-    estimate *= scale
-    return bands_last(estimate, estimate.dtype)
+    return report.denoised()

@@ -10,9 +10,11 @@ TV on the moving foreground of a video, and is a different one.) The default sch
 of the minimum, which scores lower; `growth=1.02` with a small `tolerance` reaches it.
 """
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from rctv._cube import Array, bands_last, check_weight
+from rctv._cube import Array, check_weight
+from rctv.baselines._callback import Callback, Reporter
 from rctv.baselines._noise_term import penalties
 from rctv.baselines._planes import normalised_planes, shrink_bands
 from rctv.baselines._shrinkage import soft_leading
@@ -28,6 +30,7 @@ def denoise(
     growth: float = 1.3,
     tolerance: float = 5e-3,
     iterations: int = 100,
+    callback: Callback | None = None,
 ) -> Array:
     """Denoise a cube in any units. It needs neither a rank nor a noise level.
 
@@ -38,6 +41,7 @@ def denoise(
         growth: The factor on the penalty μ after each iteration.
         tolerance: Stop when the constraints hold to within this share of ‖Y‖.
         iterations: The most iterations to run.
+        callback: Called after each iteration, as in `rctv.solve`.
     """
     noisy, scale = normalised_planes(cube)
     lam = check_weight("sparsity", sparsity, zero=False) / noisy[0].size ** 0.5
@@ -47,13 +51,14 @@ def denoise(
     def shrink(target: Array, mu: float, out: Array) -> None:
         shrink_bands(target, soft_leading(1 / (2 * mu)), out)
 
-    estimate = solve_with_copy(
+    report = Reporter(callback, np.empty_like(noisy), scale)
+    solve_with_copy(
         noisy,
         shrink,
         anisotropic_tv_step(noisy, tau, weights),
+        report,
         lam=lam,
         schedule=penalties(lam, growth, iterations),
         tolerance=tolerance,
     )
-    estimate *= scale
-    return bands_last(estimate, estimate.dtype)
+    return report.denoised()
