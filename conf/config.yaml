@@ -12,6 +12,7 @@ seed: 0  # of the noise
 quick: false  # true: a 48×48 crop of the first scene, in a table of its own
 curves: false  # true: MPSNR and MSSIM after each iteration, for methods that take a callback
 sweep: false  # true: these runs feed a plot and get no table
+dry_run: false  # true: check the configs and the data, estimate the time, and run nothing
 tracking:
   uri: null  # null: MLFLOW_TRACKING_URI, or else mlflow.db in the working directory
   experiment: rctv

@@ -21,12 +21,14 @@ if TYPE_CHECKING:
     from rctv.experiments.supervisor import Supervisor
     from rctv.experiments.tracking import Store
 
+_REFUSED = 2
+
 # Not an attribute of the callback, which launchers pickle and send to their workers.
 _supervisors: list["Supervisor"] = []
 
 
 def main() -> None:
-    """Exit with 0 if every run finished or was skipped, and with another status if not."""
+    """Exit with 0 if every run finished or was skipped, 1 if one failed, 2 if none could start."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a Windows pipe cannot encode "×"
             stream.reconfigure(errors="replace")
@@ -46,7 +48,10 @@ def main() -> None:
     except KeyboardInterrupt:
         print("\nInterrupted. The same command carries on from here.", file=sys.stderr)
         sys.exit(130)
-    sys.exit(0 if _supervisors.pop().summarise() else 1)
+    except SystemExit as refusal:  # Hydra's status for a bad command is 1, which is taken
+        sys.exit(_REFUSED if refusal.code else 0)
+    if _supervisors and not _supervisors.pop().summarise():
+        sys.exit(1)
 
 
 def run_job(config: DictConfig) -> float | None:
@@ -77,7 +82,7 @@ def run_job(config: DictConfig) -> float | None:
 
 
 def quickest_first(methods: Any) -> str:
-    """The resolver `${quickest_first:...}`: a list of methods, or "all", in order of `info.cost`."""
+    """The resolver `${quickest_first:...}`: a list of methods, or "all", by `info.cost`."""
     loader: Any = GlobalHydra.instance().config_loader()
     known = loader.get_group_options("method")
     names = known if methods == "all" else [methods] if isinstance(methods, str) else methods
@@ -106,6 +111,8 @@ class StartSupervision(Callback):
             _refuse(str(error).partition("\n")[0].rpartition("resolving interpolation: ")[2])
         except (InputError, HydraException, OSError) as error:
             _refuse(str(error))
+        if config.dry_run:
+            sys.exit(0)
 
     on_multirun_start = on_run_start
 
@@ -119,4 +126,4 @@ def _store(uri: str | None, experiment: str) -> "Store":
 
 def _refuse(message: str) -> NoReturn:
     print(f"rctv-bench: {message}", file=sys.stderr)
-    sys.exit(2)
+    sys.exit(_REFUSED)

@@ -40,6 +40,11 @@ def code_digest(module: str) -> str:
     return digest({name: _parsed(name)[0] for name in imported_modules(module)})
 
 
+def code_has_changed(module: str, earlier_digest: str) -> bool:
+    """Whether the module is here, and differs from the one that had this digest."""
+    return _find(module) is not None and code_digest(module) != earlier_digest
+
+
 def imported_modules(module: str) -> set[str]:
     """The modules that `code_digest` covers, found without running any of them."""
     found: set[str] = set()

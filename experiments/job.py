@@ -25,9 +25,10 @@ AD_HOC = "adhoc"
 
 # Hydra refuses a mistyped key, but its message suggests `+key=`, which would be ignored in silence.
 _KNOWN_KEYS = {
-    "": "dataset noise protocol method methods seed quick curves sweep tracking",
+    "": "dataset noise protocol method methods seed quick curves sweep dry_run tracking",
     "dataset": "name label has_reference scenes loader display",
     "noise": "name label kind sigma parts",
+    "protocol": "name impulse_share every_wide_line",
     "tracking": "uri experiment",
 }
 
@@ -83,6 +84,8 @@ class Run:
 def plan_runs(composed: DictConfig, hydra: DictConfig) -> list[Run]:
     """Check the config, load its scenes, and identify a run for each."""
     config = _resolved(composed)
+    if "methods" in config and not hydra.runtime.choices.get("experiment"):
+        raise InputError("methods= narrows an experiment. Without one, sweep: -m method=a,b")
     dataset, noise, method = config["dataset"], config["noise"], config["method"]
     info, simulated = method["info"], noise["kind"] != "real"
     function = import_target(method.get("_target_"))
@@ -163,7 +166,7 @@ def _resolved(composed: DictConfig) -> dict[str, Any]:
             if key not in known.split():
                 name = f"{group}.{key}" if group else key
                 raise InputError(f"Unknown config key {name!r}. Known here: {known}.")
-    for switch in ("quick", "curves", "sweep"):
+    for switch in ("quick", "curves", "sweep", "dry_run"):
         if not isinstance(config[switch], bool):
             raise InputError(f"{switch} must be true or false, but is {config[switch]!r}.")
     check_integer("seed", config["seed"], 0)

@@ -17,6 +17,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Column
 
+_MESSAGE_FILES = "progress-*.jsonl"
 _SECONDS_BETWEEN_LOOKS = 0.5
 _STYLES = {"failed": "red", "skipped": "yellow"}
 
@@ -64,6 +65,7 @@ class Watcher:
 
     def start(self, expected_seconds: Mapping[str, float]) -> None:
         """Follow the runs with these keys. The bar moves by expected time, not by count."""
+        self._discard_messages()  # of an earlier command that was given the same folder
         self._waiting = dict(expected_seconds)
         self._count, self._total = len(self._waiting), sum(self._waiting.values())
         self._began = time.monotonic()
@@ -76,6 +78,7 @@ class Watcher:
             self._stop.set()
             self._thread.join()
             self._look()
+            self._discard_messages()
             if not self._bar.disable:
                 self._bar.stop()
 
@@ -85,13 +88,17 @@ class Watcher:
             status = "failed" if fatal else "skipped"
             self._say(f"{'Error' if fatal else 'Skipped'}: {problem}", status)
 
+    def _discard_messages(self) -> None:
+        for path in self._folder.glob(_MESSAGE_FILES):
+            path.unlink()
+
     def _watch(self) -> None:
         while not self._stop.wait(_SECONDS_BETWEEN_LOOKS):
             self._look()
             self._bar.refresh()
 
     def _look(self) -> None:
-        for path in self._folder.glob("progress-*.jsonl"):
+        for path in self._folder.glob(_MESSAGE_FILES):
             with path.open("rb") as file:
                 file.seek(self._offsets.get(path, 0))
                 for line in file:

@@ -49,13 +49,13 @@ def execute(run: Run, store: Store) -> tuple[Any, bool]:
         except KeyboardInterrupt:
             store.end(run_id, "failed", reason="Interrupted.")
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             (folder / "traceback.txt").write_text(traceback.format_exc(), encoding="utf-8")
             outcome = {"status": "failed", "reason": describe(error)}
         return store.end(run_id, artifacts=folder, **outcome), False
 
 
-def describe(error: Exception) -> str:
+def describe(error: BaseException) -> str:
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 

@@ -30,16 +30,19 @@ COLUMNS = (
     *("module", "code_version", "run_id"),
 )
 _WHOLE = ("rows", "columns", "bands", "seed", "threads")
-_JSON = ("parameters", "scenes", "sweep", "in_paper")
+_SWITCHES = ("sweep", "in_paper")
+_JSON = ("parameters", "scenes", *_SWITCHES)
 _TEXT = tuple(name for name in COLUMNS if name not in (*MEASURED, *_WHOLE, *_JSON))
 
 _TABLE = ["study", "dataset", "dataset_variant", "protocol"]
 _CASE, _METHOD = ["noise", "noise_variant"], ["method", "variant"]
+_SLOT = [*_TABLE, *_CASE, *_METHOD, "scene", "seed"]
 # Within each of these parts of a table, only the version asked for most recently is current.
 _SCOPES = {
     "loader_version": [],
     "scene_version": ["scene"],
     "noise_version": _CASE,
+    "code_version": ["method", "module"],
     "method_version": _METHOD,
     "weights_version": _METHOD + _CASE,
 }
@@ -82,8 +85,7 @@ def current(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     runs = runs.assign(ran=runs.status != "skipped").sort_values(["ran", "time"])
     for version, scope in _SCOPES.items():
         runs = runs[runs[version] == runs.groupby(_TABLE + scope)[version].transform("last")]
-    slot = [*_TABLE, *_CASE, *_METHOD, "scene", "seed"]
-    runs = runs.drop_duplicates(slot, keep="last").sort_values(slot, ignore_index=True)
+    runs = runs.drop_duplicates(_SLOT, keep="last").sort_values(_SLOT, ignore_index=True)
     runs["table"] = _table_names(runs)
     return runs[list(COLUMNS)].astype(dict.fromkeys(MEASURED, float))
 
@@ -95,7 +97,7 @@ def _table_names(runs: pd.DataFrame) -> list[str]:
         study, dataset, variant, protocol = key
         words = [study * (study != dataset), dataset, variant, protocol * (protocol != "none")]
         name = "-".join(re.findall(r"[a-z0-9_]+", " ".join(words).lower()))
-        if not name or len(name) > 80 or name in names.values():
+        if name in ("", "all") or len(name) > 80 or name in names.values():
             name = f"{name[:70]}-{digest(key)[:8]}"
         names[key] = name
     return [names[key] for key in keys]
@@ -116,8 +118,21 @@ def as_csv_text(text: str) -> str:
     return _FORMULA.sub("'", text)
 
 
-def read_csv(path: Path) -> pd.DataFrame:
-    """The inverse of `to_csv`."""
+def read_csv(*paths: Path) -> pd.DataFrame:
+    """The inverse of `to_csv`, over one file or several."""
+    frames = [_read_one_csv(path) for path in paths]
+    runs = pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
+    runs = runs.drop_duplicates([*_SLOT, "run_id"], ignore_index=True)
+    if runs.duplicated(_SLOT).any():
+        twice = runs[runs.duplicated(_SLOT)].iloc[0]
+        raise InputError(
+            f"There are two runs of {twice.method} on {twice.scene}, case {twice.noise}, for one "
+            "table. Give the files of one report only."
+        )
+    return runs.assign(table=_table_names(runs))[list(COLUMNS)]
+
+
+def _read_one_csv(path: Path) -> pd.DataFrame:
     advice = "Give the runs.csv that rctv-report wrote."
     try:
         frame = pd.read_csv(path, dtype=str, keep_default_na=False)
@@ -127,6 +142,8 @@ def read_csv(path: Path) -> pd.DataFrame:
         if (frame["format"].astype(int) > CSV_VERSION).any():
             advice = "Upgrade rctv-hsi."
             raise ValueError("a newer rctv wrote it")
+        for name in _SWITCHES:  # spreadsheets save them in capitals
+            frame[name] = frame[name].str.lower()
         for name in _JSON:
             frame[name] = frame[name].map(json.loads)
         for name in MEASURED:
@@ -136,4 +153,4 @@ def read_csv(path: Path) -> pd.DataFrame:
         frame = frame.astype(dict.fromkeys(_WHOLE, int))
     except (OSError, TypeError, ValueError) as error:
         raise InputError(f"Cannot read runs from {path}: {error}. {advice}") from error
-    return frame.assign(table=_table_names(frame))[list(COLUMNS)]
+    return frame

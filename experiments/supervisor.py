@@ -1,6 +1,7 @@
 """Look over a whole command before any of it runs, follow it, and sum it up."""
 
 import math
+import shutil
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -22,7 +23,7 @@ from rctv.experiments.table_formats import terminal_table
 from rctv.experiments.tracking import Store, database_path, is_finished, resolve_uri, shown
 
 _PAPER_VOXELS = 512 * 512 * 31  # the size for which `info.cost` is stated
-_SECONDS_TO_SCORE, _SECONDS_TO_RECORD = 1.5, 0.2
+_SECONDS_TO_SCORE, _SECONDS_TO_RECORD = 0.6, 0.3
 
 
 class Supervisor:
@@ -57,7 +58,10 @@ class Supervisor:
             if expected:
                 plan += f"; about {duration(sum(expected.values()))} of work on one worker"
             self._say(f"{plan}. Recording in {shown(store.uri)}")
-        self._watcher.start(expected)
+        if self._config.dry_run:
+            self._say_time_by_method(planned, expected)
+        else:
+            self._watcher.start(expected)
 
     def stop(self) -> None:
         self._watcher.stop()
@@ -84,6 +88,14 @@ class Supervisor:
             )
         return not counts["failed"] and not any(watcher.problems.values())
 
+    def _say_time_by_method(self, planned: Sequence[Run], expected: dict[str, float]) -> None:
+        methods = {run.key: run.params["method"] for run in planned}
+        totals: dict[str, float] = defaultdict(float)
+        for key, seconds in expected.items():
+            totals[methods[key]] += seconds
+        for method, seconds in totals.items():
+            self._say(f"  {method:<16}{duration(seconds):>8}")
+
     def _say(self, text: str) -> None:
         self._console.print(text, markup=False, soft_wrap=True)
 
@@ -103,6 +115,11 @@ def _check_launcher(config: DictConfig) -> None:
             "Jobs on several machines cannot share a SQLite file safely. Start `mlflow server` and "
             "set MLFLOW_TRACKING_URI to its address."
         )
+    if on_slurm and not config.dry_run and not all(map(shutil.which, ("sbatch", "srun"))):
+        raise InputError(
+            "Slurm's sbatch and srun are not on PATH. Run this on a login node, or try the sweep "
+            "on this machine with hydra/launcher=submitit_local."
+        )
 
 
 def _jobs(config: DictConfig) -> list[DictConfig]:
@@ -120,20 +137,21 @@ def _jobs(config: DictConfig) -> list[DictConfig]:
 
 
 def _expected_seconds(planned: Sequence[Run], store: Store) -> dict[str, float]:
-    """For each run still to make: from the method's earlier runs, or else its stated cost."""
+    """For each run still to make: from the method's runs at that size, or else its stated cost."""
     finished: set[str] = set()
-    paces: dict[tuple[str, str], list[float]] = defaultdict(list)
+    paces: dict[tuple[str, tuple[int, ...]], list[float]] = defaultdict(list)
     for tracked in store.search():
         for record in tracked_runs.records(tracked).values() if is_finished(tracked) else ():
             finished.add(tracked.data.tags["key"])
-            size = record["rows"] * record["columns"] * record["bands"] / _PAPER_VOXELS
-            paces[record["method"], record["scene_version"]].append(record["seconds"] / size)
+            shape = record["rows"], record["columns"], record["bands"]
+            size = math.prod(shape) / _PAPER_VOXELS
+            paces[record["method"], shape].append(record["seconds"] / size)
 
     expected = {}
     for run in planned:
         if run.key not in finished:
             info = run.config["method"]["info"]
-            earlier = paces.get((info["name"], run.scene.digest))
+            earlier = paces.get((info["name"], run.scene.shape))
             pace = median(earlier) if earlier else float(info.get("cost", 10))
             size = 0 if run.unavailable else math.prod(run.scene.shape) / _PAPER_VOXELS
             expected[run.key] = (pace + _SECONDS_TO_SCORE) * size + _SECONDS_TO_RECORD

@@ -38,14 +38,8 @@ _LATEX = {
     "±": r"$\pm$",
     "≤": r"$\le$",
     "≥": r"$\ge$",
-    **{
-        letter: f"$\\{name}$"
-        for letter, name in zip(
-            "αβγδελμρστ",
-            "alpha beta gamma delta epsilon lambda mu rho sigma tau".split(),
-            strict=True,
-        )
-    },
+    **{letter: f"$\\{unicodedata.name(letter).split()[-1].lower()}$" for letter in "αβγδεμρστ"},
+    "λ": r"$\lambda$",  # Unicode spells it "lamda"
 }
 _LATEX_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308", "`'^~\"", strict=True))
 _TERMINAL_HEADINGS = {

@@ -49,7 +49,7 @@ def warm_up(method: Method, cube: Array, parameters: Mapping[str, Any], side: in
     for attempt in range(_WARM_UP_TRIES):
         length = side << attempt
         # The corner may be too small for a patch or a rank. Real faults recur in the timed call.
-        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+        with suppress(Exception, SystemExit), warnings.catch_warnings(action="ignore"):
             method(cube[:length, :length].copy(), **parameters)
             return
 

@@ -1,0 +1,54 @@
+# The demo, MLflow's UI and the paper's tables. docs/benchmark.md describes the variables.
+PROTOCOL ?= fitted
+METHODS ?=
+QUICK ?=
+ARGS ?=
+PORT ?= 5000
+
+comma := ,
+space := $(subst ,, )
+# "a b" and "a,b" both become the words a b, or Hydra's list [a,b].
+words_of = $(strip $(subst $(comma), ,$(1)))
+hydra_list = [$(subst $(space),$(comma),$(call words_of,$(1)))]
+methods_override = $(if $(filter-out all,$(1)),'methods=$(call hydra_list,$(1))')
+is_quick = $(filter-out 0 no false,$(QUICK))
+
+download = $(BIN)/rctv-data download $(1) $(if $(is_quick),--first)
+reproduce_options = protocol=$(PROTOCOL) $(call methods_override,$(METHODS)) \
+	$(if $(is_quick),quick=true) $(ARGS)
+# Status 1 means that some runs failed. The others are still worth reporting.
+bench_and_report = $(BIN)/rctv-bench $(1); status=$$?; \
+	[ $$status -le 1 ] && $(BIN)/rctv-report $(2) && exit $$status
+
+.PHONY: demo ui reproduce reproduce-icvl reproduce-cave reproduce-dcmall reproduce-real
+
+demo: | $(INSTALLED) ## Run RCTV and two baselines on Indian Pines, offline
+	@$(call bench_and_report,experiment=demo $(ARGS),--out report/demo --tables 'demo-*' --figures before-after)
+
+# PATH holds no docker, whose daemon MLflow would otherwise search for its old containers.
+ui: | $(INSTALLED) ## Serve MLflow's UI on 127.0.0.1 (PORT=5000)
+	$(if $(filter http%,$(MLFLOW_TRACKING_URI)),$(error MLFLOW_TRACKING_URI names a server, which has its own UI. Open that address))
+	@echo "Open http://127.0.0.1:$(PORT) in about ten seconds. Ctrl-C stops the server."
+	@MLFLOW_DISABLE_TELEMETRY=true MLFLOW_MODEL_CATALOG_URI= MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false \
+		PATH="$(BIN)" $(BIN)/mlflow ui --host 127.0.0.1 --port $(PORT) --workers 1 \
+		--backend-store-uri "$${MLFLOW_TRACKING_URI:-sqlite:///mlflow.db}"
+
+reproduce: ## All four reproduce targets (METHODS=rctv,lrmf QUICK=1 PROTOCOL=stated)
+	@for name in icvl cave dcmall real; do \
+		$(MAKE) --no-print-directory -f $(firstword $(MAKEFILE_LIST)) reproduce-$$name || exit; done
+
+reproduce-icvl: | $(INSTALLED) ## The paper's ICVL table and figures (needs HF_TOKEN)
+	$(call download,icvl)
+	@$(call bench_and_report,experiment=icvl $(reproduce_options))
+
+reproduce-cave: | $(INSTALLED) ## The paper's CAVE table and figures
+	$(call download,cave)
+	@$(call bench_and_report,experiment=cave $(reproduce_options))
+
+reproduce-dcmall: | $(INSTALLED) ## The paper's DC Mall table and figures
+	$(call download,dcmall)
+	@$(call bench_and_report,experiment=dcmall $(reproduce_options))
+
+reproduce-real: | $(INSTALLED) ## The paper's real-noise figures: Urban, Terrain and Indian Pines
+	$(call download,urban terrain --skip-manual)
+	@$(call bench_and_report,experiment=real $(reproduce_options))

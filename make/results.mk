@@ -1,0 +1,52 @@
+# What is published under results/. The runs have an MLflow experiment of their own, so that no
+# other run finds its way in. Each part resumes, and ARGS=dry_run=true estimates its time.
+RESULTS ?= $(ROOT)/results
+FULL_METHODS ?= rctv rctv_auto rctv_nonlocal
+FULL_PROTOCOLS ?= fitted stated
+CROP ?= 256,256
+CROP_SCENES ?= flowers
+CROP_METHODS ?= all
+RENO_METHODS ?= all
+PINES_METHODS ?= all
+SIZE_METHODS ?= rctv rctv_auto rctv_nonlocal lrmf tv_rpca
+
+results_parts := results-full results-crops results-reno results-sweeps results-pines results-size
+# A failed run shows in its table, and must not hold up the parts that follow.
+results_bench = $(BIN)/rctv-bench experiment=$(1) tracking.experiment=results $(ARGS) \
+	|| [ $$? -eq 1 ] || exit
+
+.PHONY: results $(results_parts) results-report results-tables
+
+results: ## Run everything that results/ holds, most important first, and write it again
+	@for part in $(results_parts) $(if $(filter dry_run=true,$(ARGS)),,results-report); do \
+		echo "== $$part"; \
+		$(MAKE) --no-print-directory -f $(firstword $(MAKEFILE_LIST)) $$part || exit; done
+
+results-full: | $(INSTALLED)
+	@for protocol in $(call words_of,$(FULL_PROTOCOLS)); do \
+		$(call results_bench,cave protocol=$$protocol $(call methods_override,$(FULL_METHODS))); done
+
+# Scene by scene, so that stopping between two leaves a complete table.
+results-crops: | $(INSTALLED)
+	@for scene in $(call words_of,$(CROP_SCENES)); do \
+		$(call results_bench,cave "dataset.scenes=[$$scene]" \
+		'dataset.loader.crop=$(call hydra_list,$(CROP))' $(call methods_override,$(CROP_METHODS))); done
+
+results-reno: | $(INSTALLED)
+	@$(call results_bench,reno $(call methods_override,$(RENO_METHODS)))
+
+results-sweeps: | $(INSTALLED)
+	@for sweep in convergence rank tau_beta tau_lam; do \
+		$(call results_bench,$$sweep dataset=reno); done
+
+results-pines: | $(INSTALLED)
+	@$(call results_bench,real dataset=indian_pines $(call methods_override,$(PINES_METHODS)))
+
+results-size: | $(INSTALLED)
+	@$(call results_bench,size $(call methods_override,$(SIZE_METHODS)))
+
+results-report: | $(INSTALLED)
+	$(BIN)/rctv-report --experiment results --out $(RESULTS) --publishable --no-page
+
+results-tables: | $(INSTALLED) ## Rebuild the tables in results/ from results/runs.csv alone
+	$(BIN)/rctv-report --from-csv $(RESULTS)/runs.csv --out $(RESULTS) --no-figures --no-page

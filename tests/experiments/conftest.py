@@ -1,0 +1,97 @@
+import json
+import multiprocessing
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+# Each command gets a process of its own, forked from one that has paid for the imports.
+PRELOADED = [
+    "mlflow",
+    "mlflow.store.tracking.sqlalchemy_store",
+    "rctv.experiments.supervisor",
+    "scipy.linalg",
+]
+ENTER_COMMAND = """
+import os, sys
+from importlib import import_module
+os.chdir(folder)
+os.environ.update(environment)
+sys.path.insert(0, folder)
+sys.dont_write_bytecode = True
+for descriptor, name in ((1, "stdout.txt"), (2, "stderr.txt")):
+    os.dup2(os.open(name, os.O_WRONLY | os.O_CREAT | os.O_TRUNC), descriptor)
+sys.argv = [f"rctv-{command}", *arguments]
+sys.exit(import_module(f"rctv.experiments.{command}").main())
+"""
+
+
+@dataclass
+class Workspace:
+    """An empty folder in which a user types commands."""
+
+    folder: Path
+
+    def run(self, command, *arguments, **environment):
+        can_fork = "forkserver" in multiprocessing.get_all_start_methods()
+        context = multiprocessing.get_context("forkserver" if can_fork else "spawn")
+        if can_fork:
+            context.set_forkserver_preload(PRELOADED)
+        names = {"folder": str(self.folder), "command": command, "arguments": arguments}
+        names["environment"] = environment
+        process = context.Process(target=exec, args=(ENTER_COMMAND, names))
+        process.start()
+        process.join()
+        streams = (self.read(name) for name in ("stdout.txt", "stderr.txt"))
+        return subprocess.CompletedProcess(arguments, process.exitcode, *streams)
+
+    def bench(self, *arguments, **environment):
+        """`rctv-bench` on the synthetic scene, with this folder's own methods at hand."""
+        (self.folder / "conf").mkdir(exist_ok=True)
+        flags = ["--config-dir=conf", "dataset=synthetic"]
+        sweep = [argument for argument in arguments if argument == "-m"]
+        rest = [argument for argument in arguments if argument != "-m"]
+        return self.run("bench", *sweep, *flags, *rest, **environment)
+
+    def tables(self, *arguments):
+        return self.run("report", "--no-figures", "--no-page", *arguments)
+
+    def installed(self, command, *arguments, **environment):
+        """Run the installed script itself, in a new interpreter."""
+        return subprocess.run(
+            [Path(sys.executable).with_name(command), *arguments],
+            cwd=self.folder,
+            env=os.environ | environment,
+            capture_output=True,
+            encoding="utf-8",
+        )
+
+    def add_method(self, name, body, **parameters):
+        """A user's method: NAME.py, whose `denoise` has this body, and its config."""
+        signature = ", ".join(["cube", *parameters])
+        source = f"import os\nimport numpy as np\n\ndef denoise({signature}):\n    {body}\n"
+        (self.folder / f"{name}.py").write_text(source, encoding="utf-8")
+        config = {"_target_": f"{name}.denoise", **parameters, "info": {"name": name, "warm_up": 0}}
+        (self.folder / "conf" / "method").mkdir(parents=True, exist_ok=True)
+        (self.folder / "conf" / "method" / f"{name}.yaml").write_text(json.dumps(config))
+
+    def read(self, name):
+        return (self.folder / name).read_text(encoding="utf-8")
+
+    def store(self):
+        from rctv.experiments.tracking import Store
+
+        return Store.open(str(self.folder / "mlflow.db"))
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    return Workspace(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def module_workspace(tmp_path_factory):
+    return Workspace(tmp_path_factory.mktemp("workspace"))
