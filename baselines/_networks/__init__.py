@@ -1,0 +1,1 @@
+"""What the three networks share. `entry`, `recipe` and `weights` import without PyTorch."""

@@ -1,0 +1,159 @@
+import os
+import subprocess
+import sys
+
+import pytest
+from filelock import FileLock
+from hydra import compose, initialize_config_module
+from omegaconf import OmegaConf
+
+from rctv.baselines._networks import weights
+from rctv.baselines._networks.recipe import Recipe
+from rctv.errors import InputError
+from rctv.experiments import runs
+from rctv.experiments.tracking import Store
+from rctv.experiments.train import _refuse_test_scenes, train
+
+TINY = [
+    *("network=hsi_cnn", "dataset=synthetic", "dataset.scenes=[one,two]", "cases=[a,c]"),
+    *("recipe.steps=30", "recipe.batch=4", "recipe.patch=10", "recipe.held_out=12"),
+    *("recipe.muon_rate=0.02", "protocols=stated", "checkpoint_every=5", "validations=2"),
+    "device=cpu",
+]
+WEIGHTS = "hsi_cnn-cpu-ac.safetensors"
+
+
+def configured(*overrides):
+    with initialize_config_module("rctv.conf.train", version_base="1.3"):
+        return compose("config", list(overrides))
+
+
+def start(command, folder, *arguments):
+    return subprocess.Popen(
+        [sys.executable, "-c", f"from rctv.experiments.{command} import main; main()", *arguments],
+        cwd=folder,
+        env=os.environ | {"RCTV_WEIGHTS": str(folder / "weights")},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+    )
+
+
+def finish(command, folder, *arguments, status=0):
+    with start(command, folder, *arguments) as process:
+        output = process.stdout.read()
+    assert process.returncode == status, output
+    return output
+
+
+@pytest.fixture(scope="module")
+def resumed(tmp_path_factory):
+    """The folder of a training that was killed after its first checkpoint and started again."""
+    pytest.importorskip("torch", reason="needs the deep extra")
+    folder = tmp_path_factory.mktemp("train")
+    with start("train", folder, *TINY) as process:
+        assert any("step 5/30" in line for line in process.stdout)
+        process.kill()
+    assert not (folder / "weights" / WEIGHTS).exists()
+    assert "Resuming" in finish("train", folder, *TINY)
+    return folder
+
+
+@pytest.fixture
+def here(resumed, monkeypatch):
+    monkeypatch.chdir(resumed)
+    monkeypatch.setenv("RCTV_WEIGHTS", str(resumed / "weights"))
+    return resumed
+
+
+def test_a_killed_training_ends_with_the_same_weights(here, tmp_path, monkeypatch):
+    import torch
+
+    monkeypatch.setenv("RCTV_WEIGHTS", str(tmp_path))
+    unbroken = weights.load(train(configured(*TINY, "checkpoint_every=100")))
+    torch.testing.assert_close(weights.load(here / "weights" / WEIGHTS), unbroken, rtol=0, atol=0)
+    assert not list((here / "weights").glob("*.checkpoint"))
+
+
+def test_both_parts_of_a_killed_training_are_one_mlflow_run(here):
+    record = weights.read_record(here / "weights" / WEIGHTS)
+    client = Store.open(experiment="rctv-training").client
+    losses, scores = (
+        {point.step: point.value for point in client.get_metric_history(record["run_id"], key)}
+        for key in ("loss", "validation_mpsnr")
+    )
+    assert {5, 30} <= losses.keys()
+    assert losses[30] < losses[5]
+    assert scores[30] == pytest.approx(record["validation_mpsnr"])
+    run = client.get_run(record["run_id"])
+    assert (run.info.status, run.data.params["recipe.steps"]) == ("FINISHED", "30")
+    assert (record["format_version"], record["recipe"]["steps"]) == (1, 30)
+
+
+def test_the_benchmark_marks_the_trained_network_and_skips_the_other(here):
+    finish("bench", here, "-m", "dataset=synthetic", "quick=true", "method=hsi_cnn,grn_net")
+    table = runs.read_runs(Store.open()).set_index("method")
+    trained, untrained = table.loc["hsi_cnn"], table.loc["grn_net"]
+    assert trained["mpsnr"] > trained["noisy_mpsnr"] + 3
+    assert trained["note"].startswith("Short-trained")
+    assert untrained["status"] == "skipped"
+    assert "rctv-train network=grn_net" in untrained["reason"]
+
+
+def test_finished_weights_are_kept(here, capsys):
+    before = (here / "weights" / WEIGHTS).read_bytes()
+    train(configured(*TINY))
+    assert "up to date" in capsys.readouterr().out
+    with pytest.raises(InputError, match="overwrite=true"):
+        train(configured(*TINY, "recipe.seed=1"))
+    assert (here / "weights" / WEIGHTS).read_bytes() == before
+
+
+def test_a_network_that_has_not_learnt_is_not_stored(here, tmp_path, monkeypatch):
+    monkeypatch.setenv("RCTV_WEIGHTS", str(tmp_path))
+    with pytest.raises(InputError, match="has not learnt"):
+        train(configured(*TINY, "recipe.steps=1"))
+    assert not list(tmp_path.glob("*.safetensors"))
+
+
+def test_two_trainings_do_not_share_a_file(here):
+    lock = FileLock(here / "weights" / ".hsi_cnn-cpu-ac.lock")
+    with lock, pytest.raises(InputError, match="Another process"):
+        train(configured(*TINY))
+
+
+def test_the_command_refuses_a_test_scene(tmp_path):
+    output = finish("train", tmp_path, "dataset.scenes=[beads,flowers]", status=1)
+    assert output.startswith("rctv-train: flowers is a test scene of the data set cave")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("override", "message"),
+    [
+        ("dataset=icvl", "test scene"),
+        ("dataset=reno", "test scene"),
+        ("dataset.scenes=[Balloons]", "test scene"),
+        ("dataset.scenes=[]", "list of names"),
+        ("cases=[z]", "no noise/z"),
+        ("cases=[none]", "simulated noise"),
+        ("+recipe.epochs=3", "no recipe.epochs"),
+        ("~recipe.seed", "recipe.seed is missing"),
+        ("checkpoint_every=0", "whole number"),
+        ("overwrite=please", "true or false"),
+    ],
+)
+def test_bad_settings_are_refused(override, message):
+    with pytest.raises(InputError, match=message):
+        train(configured(override))
+
+
+@pytest.mark.parametrize("network", ["grn_net", "hsi_cnn", "hsi_denet"])
+@pytest.mark.parametrize(("schedule", "scenes"), [("cpu", 6), ("full", 30)])
+def test_the_schedules_are_valid_and_use_no_test_scene(network, schedule, scenes):
+    config = configured(f"network={network}", f"schedule={schedule}")
+    recipe = Recipe(**OmegaConf.to_container(config.recipe, resolve=True))
+    _refuse_test_scenes(list(config.dataset.scenes))
+    assert len(config.dataset.scenes) == scenes
+    assert recipe.smallest_scene <= min(config.dataset.loader.size)
