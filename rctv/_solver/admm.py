@@ -9,7 +9,7 @@ import numpy as np
 from rctv._cube import Array, as_cube, bands_last, working_dtype
 from rctv._operators import polar
 from rctv._solver.data_term import DataTerm
-from rctv._solver.schedules import MAX_ITERATIONS, MAX_PENALTY, Schedule
+from rctv._solver.schedules import MAX_ITERATIONS, MAX_PENALTY, Schedule, smoothed_gram
 from rctv._solver.tv_term import TvTerm
 from rctv._subspace import compose
 from rctv._threads import single_threaded_blas
@@ -90,6 +90,8 @@ def _iterate(
     norm = float(np.sqrt(np.trace(data.gram))) or 1.0
     powers, directions = np.linalg.eigh(data.gram)
     singular_values = np.sqrt(powers[::-1].clip(0))
+    if schedule.smooth_start:
+        directions = np.linalg.eigh(smoothed_gram(data.gram, data.pooled_gram))[1]
     leading = directions[:, ::-1][:, :rank]
     basis = np.ascontiguousarray(leading * np.where(leading.sum(axis=0) < 0, -1, 1), dtype)
 
@@ -101,7 +103,7 @@ def _iterate(
         flat[:, : rows * columns].reshape(rank, rows, columns)
         for flat in (coefficients, projection)
     )
-    tv = TvTerm(images, tau, schedule.tv_penalty_ratio, schedule.relaxation, schedule.ridge)
+    tv = TvTerm(images, tau, schedule.tv_penalty_ratio, schedule.tv_relaxation, schedule.ridge)
     mu = schedule.initial_penalty(singular_values, rank, cube.size, beta, lam)
     correlation = data.gram @ basis
 

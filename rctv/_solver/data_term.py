@@ -15,7 +15,7 @@ import numpy as np
 from rctv._cube import Array
 from rctv._jit import kernel
 from rctv._operators import clip_scalar
-from rctv._solver.schedules import Schedule
+from rctv._solver.schedules import POOL, Schedule
 from rctv._threads import for_blocks
 
 _BLOCK_VALUES = 1 << 13
@@ -34,8 +34,9 @@ class DataTerm:
         self._task = max(1, _TASK_VALUES // (bands * width))
         self.padded_pixels = len(self._y) * width
         parts = self._spread(_pack, pixels, self._y)
-        self.gram = sum(gram for gram, _ in parts)
-        self.largest = max(largest for _, largest in parts)
+        self.gram = sum(part[0] for part in parts)
+        self.pooled_gram = sum(part[1] for part in parts)
+        self.largest = max(part[2] for part in parts)
 
     def start(self, schedule: Schedule, beta: float, lam: float) -> None:
         """Set E, S and Γ₃ to zero, and so T to Y."""
@@ -63,7 +64,7 @@ class DataTerm:
         """
         schedule, last_mu = self._schedule, self._last_mu
         share = mu / (mu + 2 * self._beta)
-        relaxation = schedule.relaxation if last_mu else 1.0
+        relaxation = schedule.data_relaxation if last_mu else 1.0
         weights = np.array(
             [
                 self._lam / (last_mu or mu),
@@ -90,10 +91,11 @@ class DataTerm:
 
 
 @kernel
-def _pack(start: int, stop: int, pixels: Array, y: Array) -> tuple[Array, float]:
-    """Fill blocks of Y, padding with zeros; return their part of YᵀY and of max |Y|."""
+def _pack(start: int, stop: int, pixels: Array, y: Array) -> tuple[Array, Array, float]:
+    """Fill blocks of Y, padding with zeros; return their YᵀY, that of their pools, and max |Y|."""
     _, bands, width = y.shape
     gram, part = np.zeros((bands, bands)), np.empty((bands, bands), y.dtype)
+    pooled_gram, pools = np.zeros((bands, bands)), np.empty((width // POOL, bands), y.dtype)
     peaks = np.zeros(width, y.dtype)
     for index in range(start, stop):
         source, block = pixels[index * width : (index + 1) * width], y[index]
@@ -106,7 +108,14 @@ def _pack(start: int, stop: int, pixels: Array, y: Array) -> tuple[Array, float]
                 peaks[pixel] = max(peaks[pixel], abs(line[pixel]))
         np.dot(block, block.T, part)
         _accumulate(part, gram)
-    return gram, peaks.max()
+        pools[:] = 0
+        for pixel in range(len(source)):
+            spectrum, pool = source[pixel], pools[pixel // POOL]
+            for band in range(bands):
+                pool[band] += spectrum[band]
+        np.dot(pools.T, pools, part)
+        _accumulate(part, pooled_gram)
+    return gram, pooled_gram, peaks.max()
 
 
 @kernel

@@ -10,7 +10,7 @@ from rctv._cube import Array
 from rctv._operators import difference, difference_adjoint, polar, soft
 from rctv._periodic import difference_symbol
 from rctv._solver.admm import Solution
-from rctv._solver.schedules import MAX_ITERATIONS, MAX_PENALTY, SCHEDULES
+from rctv._solver.schedules import MAX_ITERATIONS, MAX_PENALTY, POOL, SCHEDULES, smoothed_gram
 
 
 def solve_reference(
@@ -24,12 +24,15 @@ def solve_reference(
 ) -> Solution:
     """The same model and schedules as `rctv.solve`, with no checks."""
     plan = SCHEDULES[schedule]
-    kappa, alpha = plan.tv_penalty_ratio, plan.relaxation
+    kappa, alpha = plan.tv_penalty_ratio, plan.data_relaxation
     rows, columns, bands = cube.shape
     taus = np.broadcast_to(tau, 2)
     Y = np.asarray(cube, np.float64).reshape(-1, bands)
     norm = np.linalg.norm(Y)
     powers, directions = np.linalg.eigh(Y.T @ Y)
+    if plan.smooth_start:
+        pools = np.add.reduceat(Y, np.arange(0, len(Y), POOL))
+        directions = np.linalg.eigh(smoothed_gram(Y.T @ Y, pools.T @ pools))[1]
     V = directions[:, ::-1][:, :rank]
     U = (Y @ V).reshape(rows, columns, rank)
     E, S, gamma_y = np.zeros_like(Y), np.zeros_like(Y), np.zeros_like(Y)
@@ -67,7 +70,7 @@ def solve_reference(
 
         gaps = [Y - X - E - S, difference(U, 0) - G[0], difference(U, 1) - G[1]]
         for i in (0, 1):
-            gamma[i] += alpha * nu * gaps[i + 1]
+            gamma[i] += plan.tv_relaxation * nu * gaps[i + 1]
         mu = min(plan.growth * mu, MAX_PENALTY)
         history.append([float(np.linalg.norm(gap) / norm) for gap in gaps])
         if max(history[-1]) < plan.tolerance:

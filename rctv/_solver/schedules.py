@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from rctv._cube import Array
 
 MAX_PENALTY = 1e6
 MAX_ITERATIONS = 100
+POOL = 8
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,9 @@ class Schedule:
     tolerance: float
     ridge: float = 0.0  # δ
     tv_penalty_ratio: float = 1.0  # κ: the constraints Gᵢ = DᵢU have the penalty κμ
-    relaxation: float = 1.0  # α
+    tv_relaxation: float = 1.0  # scales the steps of Γ₁ and Γ₂
+    data_relaxation: float = 1.0  # α; below 1, E + S takes in the misfit gradually
+    smooth_start: bool = False  # the first V comes from `smoothed_gram`, not from YᵀY
     joint_noise: bool = False  # E and S minimised together, not in turn
 
     def initial_penalty(
@@ -39,6 +43,15 @@ class Schedule:
         return min(self.penalty / (1 / (2 * beta) + spread / lam), MAX_PENALTY)
 
 
+def smoothed_gram(gram: Array, pooled_gram: Array) -> Array:
+    """The Gram matrix of Y summed over `POOL` neighbouring pixels and blurred along the bands.
+
+    Its leading directions hold less noise, and fewer dead lines, than those of YᵀY. The trace of
+    YᵀY that is added keeps the weak ones well defined.
+    """
+    return gaussian_filter(pooled_gram, len(gram) / 31) + 1e-3 * gram
+
+
 SCHEDULES = {
     "paper": Schedule("basis_first", "fixed", penalty=1e-3, growth=1.25, tolerance=1e-3),
     "authors": Schedule(
@@ -47,11 +60,13 @@ SCHEDULES = {
     "fast": Schedule(
         "together",
         "curvature",
-        penalty=0.5,
-        growth=1.3,
-        tolerance=1e-2,
-        tv_penalty_ratio=2,
-        relaxation=1.5,
+        penalty=0.6,
+        growth=1.34,
+        tolerance=1.5e-3,
+        tv_penalty_ratio=0.35,
+        tv_relaxation=1.6,
+        data_relaxation=0.7,
+        smooth_start=True,
         joint_noise=True,
     ),
 }
