@@ -1,0 +1,119 @@
+"""Which bands can be denoised, and the change of units that makes them comparable.
+
+All working cubes here are float32 lines: (rows, bands, columns), with NaN where a value is invalid.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rctv._cube import Array, working_dtype
+from rctv._threads import for_blocks
+from rctv.errors import InputError
+
+MIN_PIXELS = 64
+_SURVEY_PIXELS = 8192
+_MIN_SHARE = 0.02  # of the best band's valid values
+_ROWS = 8
+_LIMIT = 1e6  # spreads from the median; keeps a wild value's square inside float32
+
+
+@dataclass(frozen=True)
+class Bands:
+    """`used` bands become (y − centre)/spread. Band b comes back from working band `source[b]`."""
+
+    used: Array
+    source: Array  # −1 for a band that is passed through
+    centre: Array
+    spread: Array
+    piles: Array  # (used, 2) values on which a band piles up, or NaN
+    extent: Array  # (used, 2) the range of all but the most extreme values
+
+    def to_lines(self, cube: Array) -> Array:
+        lines = np.empty((len(cube), len(self.used), cube.shape[1]), np.float32)
+        chosen = slice(None) if len(self.used) == cube.shape[2] else self.used
+        centre, spread = self.centre[chosen], self.spread[chosen]
+
+        def convert(start: int, stop: int) -> None:
+            block = _standardise(cube[start:stop, :, chosen], centre, spread)
+            lines[start:stop] = block.transpose(0, 2, 1)
+
+        for_blocks(convert, len(cube), block=_ROWS)
+        return lines
+
+    def from_lines(self, lines: Array, cube: Array) -> Array:
+        """A cube in the user's units, with the values of `cube` wherever `lines` has NaN."""
+        result = np.empty(cube.shape, working_dtype(cube))
+        spread = np.where(self.source < 0, np.nan, self.spread)
+
+        def convert(start: int, stop: int) -> None:
+            block = result[start:stop]
+            block[...] = lines[start:stop, self.source].transpose(0, 2, 1) * spread + self.centre
+            np.copyto(block, cube[start:stop], where=np.isnan(block))
+
+        for_blocks(convert, len(cube), block=_ROWS)
+        return result
+
+    def spread_out(self, values: Array, axis: int = -1) -> Array:
+        """One entry for each of the user's bands, from one for each working band; else zero."""
+        shape = [-1 if other == axis % values.ndim else 1 for other in range(values.ndim)]
+        return values.take(self.source, axis) * (self.source >= 0).reshape(shape)
+
+
+def survey_bands(samples: Sequence[Array]) -> Bands:
+    pixels = _survey_pixels(samples)
+    count = pixels.shape[1]
+    centre, spread = np.zeros(count), np.ones(count)
+    source, valid = np.full(count, -1), np.isfinite(pixels).sum(axis=0)
+    if valid.max() < MIN_PIXELS:
+        raise InputError(
+            f"Telling noise from signal takes at least {MIN_PIXELS} valid pixels, but the cube has "
+            f"{valid.max()}. Use a larger crop, or check the mask and the nodata value."
+        )
+    used: list[int] = []
+    piles, extent, seen = [], [], {}
+    for band in np.flatnonzero(valid >= max(MIN_PIXELS, _MIN_SHARE * valid.max())):
+        values = np.sort(pixels[np.isfinite(pixels[:, band]), band])
+        low, middle, high = values[[len(values) // 100, len(values) // 2, -1 - len(values) // 100]]
+        if low == high:
+            continue
+        centre[band], spread[band] = middle, float(high) - float(low)
+        # A twin would predict its band's noise too, so it shares that band's result instead.
+        twin = _standardise(pixels[:, band], centre[band], spread[band]).tobytes()
+        source[band] = seen.setdefault(twin, len(used))
+        if source[band] == len(used):
+            used.append(band)
+            standard = _standardise(values, centre[band], spread[band])
+            piles.append(_piles(standard))
+            extent.append(standard[[len(values) // 200, -1 - len(values) // 200]].clip(-3, 3))
+    return Bands(np.array(used, int), source, centre, spread, np.array(piles), np.array(extent))
+
+
+def _survey_pixels(samples: Sequence[Array]) -> Array:
+    rng, parts = np.random.default_rng(0), []
+    for cube in samples:
+        places = np.flatnonzero(np.isfinite(cube).any(axis=2))
+        wanted = min(len(places), _SURVEY_PIXELS // len(samples) + 1)
+        chosen = np.sort(rng.choice(places, wanted, replace=False))
+        parts.append(cube[np.unravel_index(chosen, cube.shape[:2])].astype(np.float64))
+    return np.concatenate(parts)
+
+
+def _standardise(values: Array, centre: Array, spread: Array) -> Array:
+    scaled = values - centre
+    scaled /= spread
+    scaled[np.isinf(values)] = np.nan
+    return scaled.clip(-_LIMIT, _LIMIT).astype(np.float32)
+
+
+def _piles(ordered: Array) -> Array:
+    """Up to two values that are far more common than the values next to them."""
+    values, counts = np.unique(ordered, return_counts=True)
+    found = np.full(2, np.nan, np.float32)
+    if len(values) >= 8:
+        beside = np.maximum(np.append(counts[1:], 0), np.append(0, counts[:-1]))
+        excess = np.where(counts >= 3 * beside + 3, counts, 0)
+        best = np.argsort(excess, kind="stable")[-2:]
+        found[excess[best] > 0] = values[best][excess[best] > 0]
+    return found

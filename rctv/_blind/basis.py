@@ -1,0 +1,139 @@
+"""Each band's noise level and the signal's basis, from second moments of the working cube."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rctv._blind.law import MIN_VARIANCE
+from rctv._cube import Array
+from rctv._jit import kernel
+from rctv._threads import for_blocks
+
+_MAX_RANK = 40
+_DETAIL_SHARE = 0.15
+_BLOCK_VALUES = 1 << 18
+
+
+@dataclass(frozen=True)
+class Basis:
+    """A spectrum is mean + sigma·(V·u), and the noise of u is white with unit variance."""
+
+    mean: Array
+    sigma: Array
+    vectors: Array  # V
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Covariances across the bands of the Haar transform of 2×2 blocks."""
+
+    count: int
+    mean: Array
+    coarse: Array
+    edges: Array
+    diagonal: Array
+
+
+def moments(cubes: Sequence[tuple[Array, Array]]) -> Moments:
+    """From pairs of working lines and the (rows, columns) pixels that may take part."""
+    parts = []
+    for lines, present in cubes:
+        step = max(1, _BLOCK_VALUES // lines[0].size // 2, 2 * lines.shape[1] // lines.shape[2])
+        parts += for_blocks(
+            lambda start, stop, lines=lines, present=present: _haar_sums(  # type: ignore[misc]
+                lines[2 * start : 2 * stop], present[2 * start : 2 * stop]
+            ),
+            len(lines) // 2,
+            block=max(step, len(lines) // 64),
+        )
+    count = max(1, sum(part[0] for part in parts))
+    total, grams = (sum(part[index] for part in parts) / count for index in (1, 2))
+    return Moments(
+        count, total / 2, grams[0] - np.outer(total, total), (grams[1] + grams[2]) / 2, grams[3]
+    )
+
+
+@kernel
+def _haar_sums(lines: Array, present: Array) -> tuple[int, Array, Array]:
+    rows, bands, columns = lines.shape
+    half = columns // 2
+    count, total, grams = 0, np.zeros(bands), np.zeros((4, bands, bands))
+    parts, keep = np.empty((4, bands, half)), np.empty(half)
+    for row in range(0, rows, 2):
+        for j in range(half):
+            whole = present[row, 2 * j] & present[row, 2 * j + 1]
+            whole &= present[row + 1, 2 * j] & present[row + 1, 2 * j + 1]
+            keep[j] = 0.5 * whole
+            count += whole
+        for band in range(bands):
+            top, bottom, running = lines[row, band], lines[row + 1, band], 0.0
+            for j in range(half):
+                a, b = np.float64(top[2 * j]), np.float64(top[2 * j + 1])
+                c, d = np.float64(bottom[2 * j]), np.float64(bottom[2 * j + 1])
+                parts[0, band, j] = keep[j] * (a + b + c + d)
+                parts[1, band, j] = keep[j] * (a + b - c - d)
+                parts[2, band, j] = keep[j] * (a - b + c - d)
+                parts[3, band, j] = keep[j] * (a - b - c + d)
+                running += parts[0, band, j]
+            total[band] += running
+        for part in range(4):
+            grams[part] += np.dot(parts[part], parts[part].T)
+    return count, total, grams
+
+
+def fit_basis(found: Moments, observed: Array, cautious: bool) -> Basis:
+    """`observed` is each band's share of measured values; the rest were filled without noise.
+
+    A `cautious` basis leaves out weak directions and whatever one band holds alone, which keeps
+    stripes in the residual until they have been found.
+    """
+    bands, count = len(found.mean), found.count
+    overall = (found.coarse + 2 * found.edges + found.diagonal) / 4
+    variance = _unshared_variance(overall, 4 * count)
+    fine = _unshared_variance(found.diagonal, count)
+    # What one band holds alone is signal if it is smooth, unless most bands' noise is as smooth.
+    smoothness = np.clip(np.median(variance / fine), 1, 3) if bands >= 16 else 1
+    if not cautious or bands < 16:
+        variance = np.minimum(variance, smoothness**2 * fine)
+    sigma = np.sqrt(variance / observed)
+
+    # Signal is smooth and noise is not, so the coarse part shows weak directions best.
+    mixture = found.coarse + _DETAIL_SHARE * 2 * found.edges
+    floor = 1 + 2 * _DETAIL_SHARE
+    whitened = mixture / np.outer(sigma, sigma) + np.diag(floor * (1 - observed))
+    values, vectors = np.linalg.eigh(whitened)
+    edge = _noise_edge(bands, count) + floor - 1
+    rank = int(np.sum(values > (2 if cautious else 1.02) * edge))
+    rank = min(max(rank, 1), _MAX_RANK)
+    leading = vectors[:, ::-1][:, :rank]
+    return Basis(found.mean, sigma, leading * np.where(leading.sum(axis=0) < 0, -1, 1))
+
+
+def _noise_edge(bands: int, count: int) -> float:
+    """The largest eigenvalue that unit white noise reaches (Marchenko and Pastur)."""
+    return float((1 + np.sqrt(bands / count)) ** 2)
+
+
+def _unshared_variance(covariance: Array, count: int) -> Array:
+    """What the other bands cannot predict of each band, less the error of that prediction.
+
+    The regression's residual variance is σ²/(1 − h), where h is the band's leverage on the signal.
+    With few samples, the bands are split into interleaved groups.
+    """
+    bands = len(covariance)
+    groups = min(bands, -(-4 * bands // count))
+    variance = np.empty(bands)
+    for first in range(groups):
+        part = covariance[first::groups, first::groups]
+        size = len(part)
+        part = part + np.diag(MIN_VARIANCE + 1e-12 * np.diag(part))
+        residual = count / max(count - size + 1, 1) / np.diag(np.linalg.inv(part))
+        estimate = residual
+        for _ in range(3 if size > 100 else 8):
+            values, vectors = np.linalg.eigh(part / np.sqrt(np.outer(estimate, estimate)))
+            strong = (values > _noise_edge(size, count)) & (np.arange(size) >= size - size // 3)
+            leverage = vectors[:, strong] ** 2 @ (1 - 1 / values[strong])
+            estimate = residual * (1 - leverage.clip(max=0.7))
+        variance[first::groups] = estimate
+    return variance.clip(MIN_VARIANCE)
