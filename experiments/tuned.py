@@ -26,26 +26,37 @@ def method_parameters(method: Mapping[str, Any], kind: str, bands: int) -> dict[
     Real noise counts as mixed. `_target_` and `info` are left out.
     """
     kind = kind if kind in KINDS else "mixed"
-    info = method.get("info") or {}
-    parameters = {key: value for key, value in method.items() if key not in ("_target_", "info")}
-    marked = [key for key, value in parameters.items() if isinstance(value, str) and value == MARK]
+    parameters, marked = starting_parameters(method, kind), marked_parameters(method)
     if not marked:
         return parameters
-    search = info.get("search") or {}
+    winners = read_winners(method["info"]["name"]).get(kind, {}).get("parameters", {})
+    for key, entry in marked.items():
+        many_bands = for_kind(entry.get("many_bands"), kind)
+        if bands > FEW_BANDS and many_bands is not None:
+            parameters[key] = many_bands
+        elif key in winners:
+            parameters[key] = winners[key]
+    return parameters
+
+
+def starting_parameters(method: Mapping[str, Any], kind: str) -> dict[str, Any]:
+    """The keyword arguments for `method`, with each tuned one at its `start` value."""
+    written = {key: value for key, value in method.items() if key not in ("_target_", "info")}
+    marked = marked_parameters(method)
+    return written | {key: for_kind(entry["start"], kind) for key, entry in marked.items()}
+
+
+def marked_parameters(method: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
+    """The entry under `info.search` of each parameter that is marked `tuned`."""
+    search = (method.get("info") or {}).get("search") or {}
+    marked = [key for key, value in method.items() if isinstance(value, str) and value == MARK]
     for key in marked:
-        if "start" not in search.get(key, {}):
+        if not isinstance(search.get(key), Mapping) or "start" not in search[key]:
             raise InputError(
                 f"method.{key} is '{MARK}', but the method's config has no "
                 f"info.search.{key}.start. Add that, or give {key} a value."
             )
-    winners = read_winners(info["name"]).get(kind, {}).get("parameters", {})
-    for key in marked:
-        many_bands = for_kind(search[key].get("many_bands"), kind)
-        if bands > FEW_BANDS and many_bands is not None:
-            parameters[key] = many_bands
-        else:
-            parameters[key] = winners.get(key, for_kind(search[key]["start"], kind))
-    return parameters
+    return {key: search[key] for key in marked}
 
 
 def for_kind(value: Any, kind: str) -> Any:

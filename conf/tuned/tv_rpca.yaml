@@ -1,0 +1,26 @@
+# Written by `make tune`. mpsnr is the mean on the tuning crops, not a test result.
+version: 1
+gaussian:
+  parameters:
+    sparsity: 4.0
+    smoothness: 0.165
+    spectral_weight: 3.1
+  mpsnr: 30.106
+  start_mpsnr: 30.022
+  trials: 16
+  budget:
+    dataset: cave_tuning
+    scenes:
+    - beads
+    - clay
+    - cloth
+    - face
+    - oil_painting
+    - pompoms
+    cases:
+    - a
+    - b
+    protocol: fitted
+    crop: 128
+    max_trials: 16
+  fingerprint: eba44c363017c7cf
