@@ -1,0 +1,73 @@
+"""Messages, tables and the progress bar."""
+
+import re
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+_LOG_SECONDS = 30
+
+
+def say(text: str, *, error: bool = False) -> None:
+    """Print a line. Control characters, which may come from a file, are not passed on."""
+    shown = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+    stream = sys.stderr if error else sys.stdout
+    try:
+        shown.encode(stream.encoding or "utf-8")
+    except UnicodeEncodeError:
+        shown = shown.replace("σ", "sigma").replace("×", "x")
+    print(shown, file=stream, flush=True)
+
+
+def show_facts(facts: Sequence[tuple[str, str]]) -> None:
+    for name, value in facts:
+        say(f"{name:<16}{value}")
+
+
+def show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    for row in (header, *rows):
+        say("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+@contextmanager
+def progress(quiet: bool) -> Iterator[Callable[[str, float], None]]:
+    """Yield `stage(name, fraction)`: a bar on a terminal, and a line now and then in a log."""
+    if quiet:
+        yield lambda name, fraction: None
+    elif sys.stderr.isatty():
+        with _bar() as stage:
+            yield stage
+    else:
+        yield _Log()
+
+
+@contextmanager
+def _bar() -> Iterator[Callable[[str, float], None]]:
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        tasks = {}
+
+        def stage(name: str, fraction: float) -> None:
+            if name not in tasks:
+                for earlier in bar.task_ids:
+                    bar.remove_task(earlier)
+                tasks[name] = bar.add_task(name, total=None)
+            if fraction:  # until then the bar pulses
+                bar.update(tasks[name], total=1, completed=fraction)
+
+        yield stage
+
+
+class _Log:
+    def __init__(self) -> None:
+        self._name, self._time = "", 0.0
+
+    def __call__(self, name: str, fraction: float) -> None:
+        if name != self._name or time.monotonic() > self._time + _LOG_SECONDS:
+            say(f"{name}: {fraction:.0%}" if fraction else f"{name}...", error=True)
+            self._name, self._time = name, time.monotonic()
