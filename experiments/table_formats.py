@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 import pandas as pd
@@ -16,7 +17,13 @@ from rich.text import Text
 from rctv.experiments.runs import as_csv_text
 from rctv.experiments.tables import Cell, Row, Table, build_one
 
-_LATEX_PACKAGES = ("adjustbox", "booktabs")
+_LATEX_PACKAGES = ("booktabs", "graphicx")
+_LATEX_ROWS_A_PAGE = 40
+_LATEX_FIT_TO_PAGE = (
+    r"\ifdim\wd2>\linewidth \sbox2{\resizebox{\linewidth}{!}{\usebox2}}\fi",
+    r"\ifdim\dimexpr\ht2+\dp2>.72\textheight \sbox2{\resizebox*{!}{.72\textheight}{\usebox2}}\fi",
+    r"\usebox2",
+)
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -74,8 +81,21 @@ def markdown(table: Table) -> str:
 
 
 def latex(table: Table) -> str:
-    r"""A float for `\input`, shrunk to fit the page."""
+    r"""A float for `\input`, shrunk to fit the page. A long table goes on in further floats."""
+    pages: list[list[Row]] = [[]]
+    for _, in_case in groupby(table.rows, key=lambda row: row.case):
+        rows = list(in_case)
+        if pages[-1] and len(pages[-1]) + len(rows) > _LATEX_ROWS_A_PAGE:
+            pages.append([])
+        pages[-1] += rows
+    floats = [_latex_float(replace(table, rows=pages[0]))]
+    for number, rows in enumerate(pages[1:], 2):
+        name, caption = f"{table.name}-{number}", f"Continued. {table.caption}"
+        floats.append(_latex_float(replace(table, name=name, caption=caption, rows=rows)))
+    return "".join(floats)
 
+
+def _latex_float(table: Table) -> str:
     def line(cells: Sequence[str]) -> str:
         return " & ".join(cells) + r" \\"
 
@@ -101,7 +121,7 @@ def latex(table: Table) -> str:
         r"\centering",
         rf"\caption{{{_latex_text(table.caption)}}}",
         rf"\label{{tab:{table.name}}}",
-        r"\begin{adjustbox}{max width=\linewidth, max totalheight=0.72\textheight}",
+        r"\smallskip\sbox2{%",
         rf"\begin{{tabular}}{{ll{'r' * len(headings)}}}",
         r"\toprule",
         line(["", "", *groups]),
@@ -112,7 +132,12 @@ def latex(table: Table) -> str:
         lines += [r"\midrule"] * bool(case)
         lines.append(line([_latex_text(case), row.heading, *map(number, row.cells)]))
     notes = [f"$^{{{mark}}}${_latex_text(text)}" for mark, text in table.footnotes.items()]
-    lines += [r"\bottomrule", r"\end{tabular}", r"\end{adjustbox}", r"\par\smallskip\footnotesize"]
+    lines += [
+        r"\bottomrule",
+        r"\end{tabular}}",
+        *_LATEX_FIT_TO_PAGE,
+        r"\par\smallskip\footnotesize",
+    ]
     lines += [r"\raggedright", *notes, *map(_latex_text, table.remarks), r"\end{table*}", ""]
     return "\n".join(lines)
 

@@ -19,6 +19,7 @@ HEADINGS = {
     "ergas": "ERGAS",
     "seconds": "Seconds",
 }
+_SCORES = [metric for metric in HEADINGS if metric != "seconds"]  # the paper's four come first
 _HIGHER_IS_BETTER = ("mpsnr", "mssim", "mssim_paper")
 _DECIMALS = {"mpsnr": 2, "mssim": 4, "mssim_paper": 4, "ergas": 2, "ergas_paper": 2, "msam": 4}
 _GROUPS = {
@@ -111,7 +112,7 @@ def build_one(runs: pd.DataFrame) -> Table:
         all_runs += expected
         methods = _grouped(in_case, "method", "variant")
         inputs = {(r["scene"], r["seed"]): r for r in in_case if r["status"] == "finished"}
-        for metric in _DECIMALS if scored else ():
+        for metric in _SCORES if scored else ():
             noisy = _cell(list(inputs.values()), metric, expected, f"noisy_{metric}")
             cells = [
                 _cell(methods.get((c.method, c.variant), []), metric, expected) for c in columns
