@@ -79,6 +79,7 @@ def write(
     folder.mkdir(parents=True, exist_ok=True)
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     drawn: list[Drawn] = []
+    warned: set[str] = set()
     with tempfile.TemporaryDirectory() as cache, matplotlib.style.context(["default", _style.RC]):
         extracts = None if store is None else Extracts(store, Path(cache))
         studies = [Study(asked, extracts, scene, cases) for _, asked in runs.groupby("table")]
@@ -97,7 +98,9 @@ def write(
                         Drawn(stem, name, table, *texts, private, png, pdf, sketch.pictures)
                     )
             except MissingExtractError as error:
-                console.print(f"No {name} figure for {table}: {error}")
+                if table not in warned:
+                    console.print(f"Some figures of {table} are left out. {error}")
+                warned.add(table)
 
     redrawn = {*runs.table, *(table for table, _, _ in jobs)}
     update_index(

@@ -87,4 +87,5 @@ def _enlarge(plot: Axes, picture: Array, window: Window) -> None:
         ((left - 0.5, top - 0.5), side),
         ((right - large, bottom - large), large),
     ):
-        plot.add_patch(Rectangle(corner, length, length, fill=False, color=style.ORANGE, lw=1))
+        for colour, width in (("black", 1.8), ("white", 0.8)):  # visible on any ground
+            plot.add_patch(Rectangle(corner, length, length, fill=False, color=colour, lw=width))

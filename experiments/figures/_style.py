@@ -22,7 +22,7 @@ from rctv._storage import atomic_path
 ACCENT, BLUE, GREEN, ORANGE = "#D55E00", "#0072B2", "#009E73", "#E69F00"
 PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#999999"
 COLOURS = (BLUE, GREEN, ORANGE, PURPLE, SKY, BLACK)
-MARKERS = "os^DvPX<>ph"
+MARKERS = "os^DvPX<>"
 DASHES = ("-", "--", "-.", ":")
 DPI = 160
 
@@ -142,6 +142,8 @@ def save(sketch: Sketch, paths: Sequence[Path]) -> None:
     if engine := figure.get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine(None)
+    for key in figure.legends:  # or it would follow the corner of the enlarged page
+        key.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
     width, height = figure.get_size_inches()
     title = wrapped(sketch.title, width / 1.15, _TITLE_POINTS)
     source = wrapped(sketch.source, width, _SOURCE_POINTS)
