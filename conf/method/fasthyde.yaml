@@ -1,0 +1,16 @@
+_target_: rctv.baselines.fasthyde.denoise
+sigma: ${noise.sigma}
+rank: tuned
+strength: tuned
+info:
+  name: fasthyde
+  label: FastHyDe
+  family: nonlocal
+  handles: gaussian
+  cost: 6
+  in_paper: false
+  note: A BM3D-like filter of our own stands in for BM3D.
+  tuning_crop: 64
+  search:
+    rank: {start: 10, low: 3, high: 14, many_bands: 10}
+    strength: {start: 1.0, low: 0.6, high: 2.0}

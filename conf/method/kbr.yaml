@@ -1,0 +1,15 @@
+_target_: rctv.baselines.kbr.denoise
+sigma: ${noise.sigma}
+strength: tuned
+window: 80
+step: null # the authors' table
+info:
+  name: kbr
+  label: KBR
+  family: nonlocal
+  handles: gaussian
+  cost: 280
+  warm_up: 7
+  tuning_crop: 26
+  search:
+    strength: {start: 1.0, low: 0.4, high: 4.0, many_bands: 1.0}

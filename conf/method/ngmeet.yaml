@@ -1,0 +1,15 @@
+_target_: rctv.baselines.ngmeet.denoise
+sigma: ${noise.sigma}
+rank: null # the authors' table
+strength: tuned
+step: null # the authors' table
+info:
+  name: ngmeet
+  label: NGmeet
+  family: nonlocal
+  handles: gaussian
+  cost: 25
+  warm_up: 16
+  tuning_crop: 49
+  search:
+    strength: {start: 1.0, low: 0.4, high: 4.0, many_bands: 1.0}
