@@ -46,6 +46,8 @@ def denoise(cube: ArrayLike, *, prior: str = "nonlocal", mask: ArrayLike | None 
         >>> bool(denoise(noisy).std() < 20)
         True
     """
+    if not isinstance(prior, str) or prior not in ("nonlocal", "tv"):
+        raise InputError(f"Unknown prior {prior!r}. Choose 'nonlocal' or 'tv'.")
     array = as_cube(cube, finite=False)
     masks = [np.ma.getmaskarray(cube)] if np.ma.is_masked(cube) else []
     if mask is not None:

@@ -11,7 +11,7 @@ from rctv._jit import kernel
 from rctv._threads import for_blocks
 
 _MAX_RANK = 40
-_DETAIL_SHARE = 0.15
+_DETAIL_SHARE, _WIDE_SHARE = 0.3, 0.4
 _BLOCK_VALUES = 1 << 18
 
 
@@ -31,6 +31,8 @@ class Moments:
     count: int
     mean: Array
     coarse: Array
+    wide: Array  # of 8×8 sums over 8
+    wide_count: int
     edges: Array
     diagonal: Array
 
@@ -45,27 +47,37 @@ def moments(cubes: Sequence[tuple[Array, Array]]) -> Moments:
                 lines[2 * start : 2 * stop], present[2 * start : 2 * stop]
             ),
             len(lines) // 2,
-            block=max(step, len(lines) // 64),
+            block=4 * (max(step, len(lines) // 64) // 4 + 1),
         )
     count = max(1, sum(part[0] for part in parts))
     total, grams = (sum(part[index] for part in parts) / count for index in (1, 2))
+    pools = np.concatenate([part[3] for part in parts]) - 4 * total
     return Moments(
-        count, total / 2, grams[0] - np.outer(total, total), (grams[1] + grams[2]) / 2, grams[3]
+        count,
+        total / 2,
+        coarse=grams[0] - np.outer(total, total),
+        wide=pools.T @ pools / max(len(pools), 1),
+        wide_count=len(pools),
+        edges=(grams[1] + grams[2]) / 2,
+        diagonal=grams[3],
     )
 
 
 @kernel
-def _haar_sums(lines: Array, present: Array) -> tuple[int, Array, Array]:
+def _haar_sums(lines: Array, present: Array) -> tuple[int, Array, Array, Array]:
     rows, bands, columns = lines.shape
     half = columns // 2
     count, total, grams = 0, np.zeros(bands), np.zeros((4, bands, bands))
     parts, keep = np.empty((4, bands, half)), np.empty(half)
+    pools = np.zeros((rows // 8 + 1, bands, half // 4 + 1))
+    filled = np.zeros((rows // 8 + 1, half // 4 + 1), np.int64)
     for row in range(0, rows, 2):
         for j in range(half):
             whole = present[row, 2 * j] & present[row, 2 * j + 1]
             whole &= present[row + 1, 2 * j] & present[row + 1, 2 * j + 1]
             keep[j] = 0.5 * whole
             count += whole
+            filled[row // 8, j // 4] += whole
         for band in range(bands):
             top, bottom, running = lines[row, band], lines[row + 1, band], 0.0
             for j in range(half):
@@ -77,9 +89,17 @@ def _haar_sums(lines: Array, present: Array) -> tuple[int, Array, Array]:
                 parts[3, band, j] = keep[j] * (a - b - c + d)
                 running += parts[0, band, j]
             total[band] += running
+            coarse, pool = parts[0, band], pools[row // 8, band]
+            for j in range(half // 4):
+                pool[j] += coarse[4 * j] + coarse[4 * j + 1] + coarse[4 * j + 2] + coarse[4 * j + 3]
         for part in range(4):
             grams[part] += np.dot(parts[part], parts[part].T)
-    return count, total, grams
+    down, across = np.nonzero(filled == 16)
+    wide = np.empty((len(down), bands))
+    for index in range(len(down)):
+        for band in range(bands):
+            wide[index, band] = pools[down[index], band, across[index]] / 4
+    return count, total, grams, wide
 
 
 def fit_basis(found: Moments, observed: Array, cautious: bool) -> Basis:
@@ -99,18 +119,21 @@ def fit_basis(found: Moments, observed: Array, cautious: bool) -> Basis:
     sigma = np.sqrt(variance / observed)
 
     # Signal is smooth and noise is not, so the coarse part shows weak directions best.
-    mixture = found.coarse + _DETAIL_SHARE * 2 * found.edges
-    floor = 1 + 2 * _DETAIL_SHARE
+    wide_share = 0 if cautious or not found.wide_count else _WIDE_SHARE
+    mixture = found.coarse + _DETAIL_SHARE * found.edges + wide_share * found.wide
+    floor = 1 + _DETAIL_SHARE + wide_share
     whitened = mixture / np.outer(sigma, sigma) + np.diag(floor * (1 - observed))
     values, vectors = np.linalg.eigh(whitened)
-    edge = _noise_edge(bands, count) + floor - 1
-    rank = int(np.sum(values > (2 if cautious else 1.02) * edge))
-    rank = min(max(rank, 1), _MAX_RANK)
+    spread = (1 + _DETAIL_SHARE**2 / 2 + 2 * wide_share) / count
+    spread += wide_share**2 / max(found.wide_count, 1)
+    edge = floor * _noise_edge(bands, floor**2 / spread)
+    rank = int(np.sum(values > (2 if cautious else 1) * edge))
+    rank = max(1, min(rank, _MAX_RANK, bands // 3 if cautious and bands >= 16 else bands))
     leading = vectors[:, ::-1][:, :rank]
     return Basis(found.mean, sigma, leading * np.where(leading.sum(axis=0) < 0, -1, 1))
 
 
-def _noise_edge(bands: int, count: int) -> float:
+def _noise_edge(bands: int, count: float) -> float:
     """The largest eigenvalue that unit white noise reaches (Marchenko and Pastur)."""
     return float((1 + np.sqrt(bands / count)) ** 2)
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from rctv._blind.basis import Basis
 from rctv._blind.faults import first_estimate, set_aside
-from rctv._blind.law import BINS, NEAR_PILE, Law, Probes
-from rctv._blind.stripes import Stripes
+from rctv._blind.law import BINS, Law, Probes
+from rctv._blind.stripes import SUMS, Stripes, add_line_sums
 from rctv._cube import Array
 from rctv._jit import kernel
 from rctv._threads import for_blocks
@@ -75,7 +75,7 @@ class Field:
             for part in (vectors * sigma[:, None], vectors**2, mean, emphasis)
         )
         probes = Probes(*np.empty((4, bands, len(self._probe_rows)), np.float32))
-        row_sums = np.empty((4, bands, rows), np.float32)
+        row_sums = np.empty((SUMS, bands, rows), np.float32)
         column_sums = for_blocks(
             lambda start, stop: _weigh_rows(
                 start,
@@ -124,7 +124,7 @@ def _weigh_rows(
     x, precision, residual, score = block[0], block[1], block[2], block[3]
     weight, noise = np.empty(columns, np.float32), np.empty((bands, columns), np.float32)
     tolerance = np.empty(columns, np.float32)
-    column_sums = np.zeros((4, bands, columns), np.float32)
+    column_sums = np.zeros((SUMS, bands, columns), np.float32)
     for row in range(start, stop):
         if synthesis.shape[1]:
             np.dot(synthesis, images[row], x)
@@ -160,6 +160,7 @@ def _weigh_rows(
         _tolerate_unusual_pixels(score, lines[row], law.piles, usual, tolerance)
         for band in range(bands):
             y, z, xs, rs = lines[row, band], working[row, band], x[band], residual[band]
+            _excuse_runs(residual, band, law.share[band], score[band], weight)
             _fill_weights(y, score[band], noise[band], tolerance, law, band, weight)
             trusts, trust, gain = column_trust[band], row_trust[band, row], law.gain[band]
             flags = outliers[row, band]
@@ -168,7 +169,9 @@ def _weigh_rows(
                 z[j] = xs[j] + step * rs[j]
             for j in range(columns):
                 flags[j] = (weight[j] < np.float32(0.5)) & (y[j] == y[j])
-            _add_line_sums(y, rs, weight, tolerance, column_sums, row_sums, band, row)
+            add_line_sums(
+                y, rs, weight, tolerance, law.piles[band], column_sums, row_sums, band, row
+            )
             for probe in range(probe_places[0][row], probe_places[0][row + 1]):
                 j = probe_places[1][probe]
                 shifted = y[j] - column_offsets[band, j] - row_offsets[band, row]
@@ -212,6 +215,26 @@ def _tolerate_unusual_pixels(
 
 
 @kernel
+def _excuse_runs(residual: Array, band: int, share: float, score: Array, count: Array) -> None:
+    """A residual that the nearest bands share is a feature of the spectrum, and scores zero.
+
+    The more outliers there are, the more of the eight neighbours must agree.
+    """
+    bands, columns = residual.shape
+    needed = np.float32(2 + (share > 0.002) + (share > 0.01) + (share > 0.03) + (share > 0.07))
+    first, own = max(0, min(band - 4, bands - 9)), residual[band]
+    count[:] = -1
+    for other in residual[first : first + 9]:
+        for j in range(columns):
+            product, square = other[j] * own[j], own[j] * own[j]
+            alike = (product > np.float32(0.4) * square) & (product < np.float32(2.5) * square)
+            count[j] += np.float32(alike)
+    for j in range(columns):
+        excused = (count[j] >= needed) & (score[j] > np.float32(_UNUSUAL))
+        score[j] = np.float32(0) if excused else score[j]
+
+
+@kernel
 def _fill_weights(
     y: Array, score: Array, variance: Array, tolerance: Array, law: Law, band: int, weight: Array
 ) -> None:
@@ -230,30 +253,7 @@ def _fill_weights(
         for _ in range(8):
             growth *= growth
         chance = one / (one + weight[j] * np.sqrt(variance[j]) * growth)
-        near = scaled < np.float32(NEAR_PILE)
+        near = scaled < np.float32(_UNUSUAL)
         chance = first_weight * near if y[j] == first else chance
         chance = second_weight * near if y[j] == second else chance
         weight[j] = chance if (y[j] == y[j]) & (scaled < np.float32(100)) else zero
-
-
-@kernel
-def _add_line_sums(
-    y: Array,
-    residual: Array,
-    weight: Array,
-    tolerance: Array,
-    column_sums: Array,
-    row_sums: Array,
-    band: int,
-    row: int,
-) -> None:
-    """The count, Σw, Σwr and Σwr² of each column and of this row."""
-    for power in range(4):
-        sums, total = column_sums[power, band], np.float32(0)
-        for j in range(len(y)):
-            term = np.float32(y[j] == y[j]) if power == 0 else weight[j]
-            term *= residual[j] if power >= 2 else np.float32(1)
-            term *= residual[j] if power == 3 else np.float32(1)
-            sums[j] += term * tolerance[j]
-            total += term * tolerance[j]
-        row_sums[power, band, row] = total

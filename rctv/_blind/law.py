@@ -12,7 +12,7 @@ from scipy.ndimage import convolve1d
 from rctv._cube import Array
 
 BINS = 48
-NEAR_PILE = 4.0  # squared standard deviations
+_NEAR_PILE = 4.0  # squared standard deviations
 MIN_VARIANCE = 1e-10
 _FAR = 3.5
 _GAUSSIAN_TAIL = 4.7e-4  # the share beyond `_FAR`
@@ -74,7 +74,7 @@ def refit(law: Law, probes: Probes) -> Law:
     for index, pile in enumerate(law.piles.T[:, :, None]):
         if np.isfinite(pile).any():
             hit = valid & (value == pile)
-            near = np.square(pile - x) * probes.precision < NEAR_PILE * _variance_at(variance, x)
+            near = np.square(pile - x) * probes.precision < _NEAR_PILE * _variance_at(variance, x)
             pile_weight[:, index], rate = _weigh_pile(hit, near & valid, ~near & valid)
             piled, share = piled | hit, share + rate
 

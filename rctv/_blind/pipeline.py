@@ -8,8 +8,9 @@ import numpy as np
 from rctv._blind.bands import Bands, survey_bands
 from rctv._blind.basis import Basis, fit_basis, moments
 from rctv._blind.field import Field
+from rctv._blind.groups import nonlocal_low_rank
 from rctv._blind.law import Law, Probes, first_law, refit
-from rctv._blind.tv import vector_tv
+from rctv._blind.tv import total_variation
 from rctv._blind.wiener import local_wiener
 from rctv._cube import Array, working_dtype
 from rctv._threads import for_blocks, single_threaded_blas
@@ -17,11 +18,10 @@ from rctv.errors import InputError
 
 Progress = Callable[[float], None]
 
-PRIORS = ("nonlocal", "tv")
 HALO, ALIGN = 32, 12
 MIN_SIDE = 8
 MAX_BANDS = 4096
-_ROUNDS, _CAUTIOUS_ROUNDS = 6, 2
+_ROUNDS, _CAUTIOUS_ROUNDS = 6, 3
 _PROBE_VALUES, _MIN_PROBES = 300_000, 3000
 _PRIOR_RANK = 16
 
@@ -79,12 +79,13 @@ def restore(
     cube: Array,
     model: SceneModel | None = None,
     *,
-    prior: str = "nonlocal",
+    prior: str | None = "nonlocal",
     progress: Progress | None = None,
 ) -> Restoration:
-    """Denoise with `model`, or with one learnt from the cube itself."""
-    if not isinstance(prior, str) or prior not in PRIORS:
-        raise InputError(f"Unknown prior {prior!r}. Choose one of: {', '.join(PRIORS)}.")
+    """Denoise with `model`, or with one learnt from the cube itself.
+
+    With no `prior` the result is rough, but the faults are the same and are found sooner.
+    """
     report = progress or (lambda _: None)
     share = 0.25 if prior == "nonlocal" else 0.8
     with single_threaded_blas():
@@ -169,13 +170,17 @@ def _check_size(samples: Sequence[Array]) -> None:
         )
 
 
-def _denoise_coefficients(images: Array, level: Array, prior: str, progress: Progress) -> Array:
+def _denoise_coefficients(
+    images: Array, level: Array, prior: str | None, progress: Progress
+) -> Array:
     """The prior takes the strongest images. The rest are faint, and get the local filter."""
-    leading = np.ascontiguousarray(images[:, :_PRIOR_RANK])
-    if images.shape[1] > _PRIOR_RANK:
-        images = local_wiener(images, level)[0]
-    images[:, :_PRIOR_RANK] = vector_tv(leading, level, 0.7)
-    return images
+    estimate = local_wiener(images, level)[0]
+    leading, pilot = np.ascontiguousarray(images[:, :_PRIOR_RANK]), estimate[:, :_PRIOR_RANK]
+    if prior == "nonlocal":
+        pilot[...] = nonlocal_low_rank(leading, level, pilot, progress)
+    elif prior == "tv":
+        pilot[...] = total_variation(leading, level)
+    return estimate
 
 
 def _compose(field: Field, basis: Basis, images: Array) -> None:

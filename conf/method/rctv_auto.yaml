@@ -1,0 +1,9 @@
+_target_: rctv.denoise
+prior: tv
+info:
+  name: rctv_auto
+  label: RCTV-auto
+  family: blind
+  handles: mixed
+  in_paper: false
+  cost: 1.2
