@@ -33,9 +33,9 @@ ui: | $(INSTALLED) ## Serve MLflow's UI on 127.0.0.1 (PORT=5000)
 		PATH="$(BIN)" $(BIN)/mlflow ui --host 127.0.0.1 --port $(PORT) --workers 1 \
 		--backend-store-uri "$${MLFLOW_TRACKING_URI:-sqlite:///mlflow.db}"
 
-reproduce: ## All four reproduce targets (METHODS=rctv,lrmf QUICK=1 PROTOCOL=stated)
-	@for name in icvl cave dcmall real; do \
-		$(MAKE) --no-print-directory -f $(firstword $(MAKEFILE_LIST)) reproduce-$$name || exit; done
+reproduce: ## The whole paper (METHODS=rctv,lrmf QUICK=1 PROTOCOL=stated)
+	@for part in $(addprefix reproduce-,icvl cave dcmall real) figures; do \
+		$(MAKE) --no-print-directory -f $(firstword $(MAKEFILE_LIST)) $$part || exit; done
 
 reproduce-icvl: | $(INSTALLED) ## The paper's ICVL table and figures (needs HF_TOKEN)
 	$(call download,icvl)

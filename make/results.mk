@@ -39,8 +39,10 @@ results-sweeps: | $(INSTALLED)
 	@for sweep in convergence rank tau_beta tau_lam; do \
 		$(call results_bench,$$sweep dataset=reno); done
 
+# The second command gives the pictures that need a reference a scene that may be shown.
 results-pines: | $(INSTALLED)
 	@$(call results_bench,real dataset=indian_pines $(call methods_override,$(PINES_METHODS)))
+	@$(call results_bench,demo dataset=indian_pines_clean protocol=fitted noise=a$(comma)f)
 
 results-size: | $(INSTALLED)
 	@$(call results_bench,size $(call methods_override,$(SIZE_METHODS)))

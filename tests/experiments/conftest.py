@@ -10,14 +10,17 @@ import pytest
 
 # Each command gets a process of its own, forked from one that has paid for the imports.
 PRELOADED = [
+    "alembic.command",
     "mlflow",
     "mlflow.store.tracking.sqlalchemy_store",
+    "numba.np.arraymath",
+    "rctv._methods",
     "rctv.experiments.supervisor",
-    "scipy.linalg",
 ]
 ENTER_COMMAND = """
-import os, sys
+import gc, os, sys
 from importlib import import_module
+gc.freeze()
 os.chdir(folder)
 os.environ.update(environment)
 sys.path.insert(0, folder)
