@@ -30,7 +30,7 @@ _STYLE: Any = {
     "svg.hashsalt": "rctv",
 }
 _TITLES = {
-    "noisiest": "The noisiest band",
+    "noisiest": "The noisiest band for its contrast",
     "lines": "The band with the worst lines",
     "typical": "A typical band",
 }

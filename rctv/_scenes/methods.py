@@ -3,20 +3,22 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rctv._cube import Array
-from rctv._scenes.samples import Survey
+from rctv._scenes.samples import Sampling, Survey
 from rctv.errors import InputError
 
 if TYPE_CHECKING:  # numba loads only once there is work for it
     from rctv._blind import Restoration, SceneModel
+    from rctv._solver import Solution
 
 Progress = Callable[[float], None]
 
 DEFAULT_TAU = 0.8
+_BETA, _LAM = 50.0, 1.0  # the defaults of rctv.solve
 _USUAL_ITERATIONS = 25
 
 
@@ -46,6 +48,8 @@ class Restored:
 class Blind:
     prior: str
     model: "SceneModel | None" = None
+
+    sampling = Sampling((64, 128), unusual_share=0.25)  # stripes show only along a long line
 
     @property
     def name(self) -> str:
@@ -81,12 +85,19 @@ class Blind:
 
 @dataclass(frozen=True)
 class Paper:
-    """`rctv.solve` on bands scaled to [0, 1] by the whole scene's extremes."""
+    """`rctv.solve` on bands scaled to [0, 1] by the whole scene's extremes.
+
+    Tiles share the `basis` that the solver finds in the samples, as their own would differ.
+    """
 
     rank: int | None
     tau: float | tuple[float, float]
     extremes: tuple[Array, Array] | None = None
     estimate: Estimate | None = None
+    basis: Array | None = None
+
+    # A basis of a given rank follows each material's and fault's share, so keep those shares.
+    sampling = Sampling((32, 32), unusual_share=0)
 
     @property
     def name(self) -> str:
@@ -110,42 +121,54 @@ class Paper:
                 "Lower it."
             )
         low, span = survey.low[varying], (survey.high - survey.low)[varying]
-        pixels = np.concatenate([s[..., varying].reshape(-1, 1, len(low)) for s in survey.samples])
-        pixels -= low
-        pixels /= span
+        rows, columns = np.min([sample.shape[:2] for sample in survey.samples], axis=0)
+        mosaic = np.concatenate([sample[:rows, :columns, varying] for sample in survey.samples])
+        mosaic -= low
+        mosaic /= span
         sigma, rank = np.where(varying, np.nan, 0), self.rank
         try:
-            subspace = hysime(pixels)
+            subspace = hysime(mosaic)
             sigma[varying], rank = subspace.sigma * span, rank or subspace.rank
         except InputError:
             if rank is None:
                 raise
-        estimate = Estimate(rank, sigma, np.flatnonzero(~varying))
-        return replace(self, extremes=(survey.low, survey.high), estimate=estimate)
+        estimate, basis = Estimate(rank, sigma, np.flatnonzero(~varying)), None
+        if not survey.complete:
+            basis = self._solve(_filled(mosaic), rank).basis
+        return replace(self, extremes=(survey.low, survey.high), estimate=estimate, basis=basis)
 
     def restore(self, cube: Array, progress: Progress | None) -> Restored:
-        from rctv._solver import solve
-
         assert self.estimate is not None and self.extremes is not None
         low, high = self.extremes
-        used = (high > low) & np.isfinite(cube).any(axis=(0, 1))
+        varying = high > low
+        used = varying & np.isfinite(cube).any(axis=(0, 1))
         result = cube.copy()
-        if not used.any():
-            return Restored(result, self.estimate)
+        if used.any():
+            scaled = _filled(cube[..., used])
+            scaled -= low[used]
+            scaled /= (high - low)[used]
+            basis = None if self.basis is None else self.basis[used[varying]]
+            denoised = self._solve(scaled, self.estimate.rank, basis, progress).denoised
+            denoised *= (high - low)[used]
+            denoised += low[used]
+            result[..., used] = denoised
+        return Restored(result, self.estimate)
 
-        def report(iterate: Any) -> None:
+    def _solve(
+        self, cube: Array, rank: int, basis: Array | None = None, progress: Progress | None = None
+    ) -> "Solution":
+        from rctv._operators import polar
+        from rctv._solver import SCHEDULES, admm
+
+        def report(iterate: admm.Iterate) -> None:
             if progress:
                 progress(1 - np.exp(-2 * iterate.iteration / _USUAL_ITERATIONS))
 
-        scaled = _filled(cube[..., used])
-        scaled -= low[used]
-        scaled /= (high - low)[used]
-        rank = min(self.estimate.rank, scaled.shape[2], scaled.shape[0] * scaled.shape[1])
-        denoised = solve(scaled, rank=rank, tau=self.tau, callback=report).denoised
-        denoised *= (high - low)[used]
-        denoised += low[used]
-        result[..., used] = denoised
-        return Restored(result, self.estimate)
+        rank = min(rank, cube.shape[2], cube.shape[0] * cube.shape[1])
+        if basis is not None:
+            basis = polar(basis[:, :rank])  # orthonormal again if the tile lacks some bands
+        tau = self.tau if isinstance(self.tau, tuple) else (self.tau, self.tau)
+        return admm.run(cube, rank, tau, _BETA, _LAM, SCHEDULES["fast"], report, fixed_basis=basis)
 
 
 Method = Blind | Paper
@@ -163,9 +186,12 @@ def _filled(cube: Array) -> Array:
     """The solver has no mask, so each NaN takes the nearest value of its band, in place."""
     from scipy.ndimage import distance_transform_edt
 
-    previous, nearest = None, None
+    previous, nearest = np.empty(0), None
     for band in np.flatnonzero(np.isnan(cube).any(axis=(0, 1))):
         missing = np.isnan(cube[..., band])
+        if missing.all():  # the samples may miss a band that has few valid values
+            cube[..., band] = 0
+            continue
         if nearest is None or not np.array_equal(missing, previous):
             found = distance_transform_edt(missing, return_distances=False, return_indices=True)
             previous, nearest = missing, (found[0][missing], found[1][missing])

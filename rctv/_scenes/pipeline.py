@@ -146,7 +146,9 @@ def run(
     """Fit once, restore every tile, and `write` each as `dtype`."""
     source, size = plan.source, plan.source.shape[:2]
     stage("Reading", 0)
-    surveyed = survey(source, plan.bands, plan.max_pixels, partial(stage, "Reading"))
+    surveyed = survey(
+        source, plan.bands, plan.max_pixels, plan.method.sampling, partial(stage, "Reading")
+    )
     if np.isnan(surveyed.low).all():
         raise UnsuitableCubeError(
             f"{source.path} holds only nodata. Check its nodata value and its crop."

@@ -1,7 +1,7 @@
 """Choosing the windows of a large scene from which its noise and basis are estimated.
 
-Half are spread evenly. The others hold the spectra that those explain worst, so that a material
-found in one corner still gets its place in the basis.
+Most are spread evenly. The others hold the most unusual spectra, so that a material found in one
+corner still gets its place in the basis.
 """
 
 from collections.abc import Callable, Iterator
@@ -15,9 +15,17 @@ from rctv._cube import Array
 from rctv._scenes.values import Stored
 from rctv.io._source import Source, Window, whole
 
-_SIDE = 128
+_ENOUGH_WINDOWS = 16
 _MAX_PIXELS = 1 << 19  # more would cost time and add nothing
 _POOL = 4  # means of 4×4 pixels quieten the noise and still show small objects
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The least and the greatest side of a window, and the share of windows that are unusual."""
+
+    sides: tuple[int, int]
+    unusual_share: float
 
 
 @dataclass(frozen=True)
@@ -31,58 +39,81 @@ class Survey:
 
 
 def survey(
-    source: Source, bands: Array, max_pixels: int, progress: Callable[[float], None]
+    source: Source,
+    bands: Array,
+    max_pixels: int,
+    sampling: Sampling,
+    progress: Callable[[float], None],
 ) -> Survey:
     rows, columns, _ = source.shape
     if rows * columns <= max_pixels:
         cube = Stored.read(source, whole(source.shape)).floats(bands)
         return Survey([cube], *_extremes(cube), complete=True)
     pixels = min(max_pixels, _MAX_PIXELS)
-    down, across = _grid(rows, columns, pixels)
+    side = int(np.clip(isqrt(pixels // _ENOUGH_WINDOWS), *sampling.sides))
+    down, across = _grid(rows, columns, min(side, isqrt(pixels)))
     cells = [(r, c) for r in down for c in across]
     area = max(r.stop - r.start for r in down) * max(c.stop - c.start for c in across)
     count = max(1, pixels // area)
+    unusual_count = int(count * sampling.unusual_share)
 
     low = high = np.full(len(bands), np.nan)
-    valid, scatter, total = np.zeros(len(cells)), np.zeros((len(bands),) * 2), 0
-    unusual = np.zeros((len(cells), len(bands)))
-    origin = None
+    valid, oddities = np.zeros(len(cells)), _Oddities(len(cells), len(bands))
     for index, cube in enumerate(_read_cells(source, bands, down, across, max_pixels // area)):
         cell_low, cell_high = _extremes(cube)
         low, high = np.fmin(low, cell_low), np.fmax(high, cell_high)
         valid[index] = np.isfinite(cube).mean()
-        if valid[index] and len(means := _pooled(cube)):
-            origin = means.mean(axis=0) if origin is None else origin
-            means -= origin
-            scatter += means.T @ means
-            total += len(means)
-            # Judged against all that has been seen so far, which needs no second pass.
-            distance = np.square(means @ _whitening(scatter / total)).sum(axis=1)
-            unusual[index] = means[distance.argmax()]
+        if unusual_count and valid[index]:
+            oddities.add(index, cube)
         progress((index + 1) / len(cells))
 
     usable = np.flatnonzero(valid >= valid.max() / 2)
     centres = np.array([(r.start + r.stop, c.start + c.stop) for r, c in cells], float)
-    chosen = usable[_spread(centres[usable], -(-count // 2))].tolist()
-    whitened = unusual @ _whitening(scatter / max(total, 1))
-    for place in range(min(count, int((valid > 0).sum()))):
-        strength = np.square(whitened).sum(axis=1)
-        if place == len(chosen):
-            strength[chosen], strength[valid == 0] = -1, -1
-            chosen.append(int(strength.argmax()))
-        direction = whitened[chosen[place]] / (np.linalg.norm(whitened[chosen[place]]) or 1)
-        whitened -= np.outer(whitened @ direction, direction)
+    chosen = usable[_spread(centres[usable], count - unusual_count)].tolist()
+    if unusual_count:
+        chosen = oddities.extended(chosen, count, valid > 0)
     samples = [Stored.read(source, cells[index]).floats(bands) for index in sorted(chosen)]
     return Survey(samples, low, high)
+
+
+class _Oddities:
+    """Each cell's most unusual spectrum."""
+
+    def __init__(self, cells: int, bands: int) -> None:
+        self._spectra = np.zeros((cells, bands))
+        self._origin, self._scatter, self._total = np.zeros(bands), np.zeros((bands, bands)), 0
+
+    def add(self, cell: int, cube: Array) -> None:
+        if not len(means := _pooled(cube)):
+            return
+        if not self._total:
+            self._origin = means.mean(axis=0)
+        means -= self._origin
+        self._scatter += means.T @ means
+        self._total += len(means)
+        # Judged against all that has been seen so far, which needs no second pass.
+        distance = np.square(means @ _whitening(self._scatter / self._total)).sum(axis=1)
+        self._spectra[cell] = means[distance.argmax()]
+
+    def extended(self, cells: list[int], count: int, allowed: Array) -> list[int]:
+        """`cells`, and up to `count` in all: the most unusual, each unlike those added before."""
+        chosen = list(cells)
+        rest = self._spectra @ _whitening(self._scatter / max(self._total, 1))
+        while len(chosen) < min(count, allowed.sum()):
+            strength = np.where(allowed, np.square(rest).sum(axis=1), -1)
+            strength[chosen] = -1
+            chosen.append(int(strength.argmax()))
+            direction = rest[chosen[-1]] / (np.linalg.norm(rest[chosen[-1]]) or 1)
+            rest -= np.outer(rest @ direction, direction)
+        return chosen
 
 
 def _extremes(cube: Array) -> tuple[Array, Array]:
     return np.fmin.reduce(cube, axis=(0, 1)), np.fmax.reduce(cube, axis=(0, 1))
 
 
-def _grid(rows: int, columns: int, pixels: int) -> tuple[list[slice], list[slice]]:
-    """Cells of about `_SIDE` squared, or longer in a narrow scene, and at most `pixels`."""
-    side = min(_SIDE, isqrt(pixels))
+def _grid(rows: int, columns: int, side: int) -> tuple[list[slice], list[slice]]:
+    """Square cells, or longer ones in a narrow scene."""
 
     def spans(length: int, other: int) -> list[slice]:
         count = -(-length // (side * side // min(side, other)))
@@ -123,12 +154,15 @@ def _whitening(moments: Array) -> Array:
 
 
 def _spread(points: Array, count: int) -> list[int]:
-    """The points nearest to the centres of `count` equal parts, found by halving."""
+    """One point from each of `count` equal parts, found by halving.
+
+    It is drawn at random, since the parts' centres would share a few rows and columns.
+    """
+    rng = np.random.default_rng(0)
 
     def pick(members: Array, count: int) -> list[int]:
         if count == 1:
-            offsets = points[members] - points[members].mean(axis=0)
-            return [members[np.square(offsets).sum(axis=1).argmin()]]
+            return [rng.choice(members)]
         axis = np.ptp(points[members], axis=0).argmax()
         members = members[np.argsort(points[members, axis], kind="stable")]
         cut = len(members) * (count // 2) // count

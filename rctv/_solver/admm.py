@@ -56,11 +56,12 @@ def run(
     schedule: Schedule,
     callback: Callable[[Iterate], object] | None = None,
     max_iterations: int = MAX_ITERATIONS,
+    fixed_basis: Array | None = None,
 ) -> Solution:
-    """Solve the model for arguments that are already checked."""
+    """Solve the model for arguments that are already checked. V is held at `fixed_basis`."""
     with single_threaded_blas():
         images, basis, history = _iterate(
-            cube, rank, tau, beta, lam, schedule, callback, max_iterations
+            cube, rank, tau, beta, lam, schedule, callback, max_iterations, fixed_basis
         )
         # The working arrays are gone by now, which keeps the output off the peak of memory.
         return Solution(
@@ -82,6 +83,7 @@ def _iterate(
     schedule: Schedule,
     callback: Callable[[Iterate], object] | None,
     max_iterations: int,
+    fixed_basis: Array | None,
 ) -> tuple[Array, Array, list[tuple[float, ...]]]:
     rows, columns, _ = cube.shape
     dtype = working_dtype(cube)
@@ -92,7 +94,7 @@ def _iterate(
     singular_values = np.sqrt(powers[::-1].clip(0))
     if schedule.smooth_start:
         directions = np.linalg.eigh(smoothed_gram(data.gram, data.pooled_gram))[1]
-    leading = directions[:, ::-1][:, :rank]
+    leading = directions[:, ::-1][:, :rank] if fixed_basis is None else fixed_basis
     basis = np.ascontiguousarray(leading * np.where(leading.sum(axis=0) < 0, -1, 1), dtype)
 
     data.start(schedule, beta, lam)
@@ -109,12 +111,12 @@ def _iterate(
 
     history: list[tuple[float, ...]] = []
     for iteration in range(1, max_iterations + 1):
-        if schedule.order != "coefficients_first":
+        if schedule.order != "coefficients_first" and fixed_basis is None:
             basis = polar(correlation).astype(dtype)
         if schedule.order == "basis_first":
             data.project(basis, projection)
         tv_residuals = tv.update(targets, mu)
-        if schedule.order == "coefficients_first":
+        if schedule.order == "coefficients_first" and fixed_basis is None:
             basis = polar(data.correlate(coefficients)).astype(dtype)
         next_mu = min(schedule.growth * mu, MAX_PENALTY)
         data_residual, correlation = data.update(coefficients, basis, projection, mu, next_mu)

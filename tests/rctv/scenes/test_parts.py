@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from rctv._memory import format_size, parse_size
 from rctv._scenes import tiles
 from rctv._scenes.findings import Findings, examine
+from rctv._scenes.methods import Blind
 from rctv._scenes.samples import survey
 from rctv._scenes.values import Stored
 from rctv.io._open import open_source
@@ -64,7 +65,9 @@ def test_the_samples_include_a_material_found_in_one_corner(tmp_path):
     cube[620:632, 4:16] = rare = rng.random(8)
     cube[:128] = np.nan
     np.save(tmp_path / "a.npy", cube)
-    found = survey(open_source(tmp_path / "a.npy"), np.arange(8), 70_000, lambda fraction: None)
+    found = survey(
+        open_source(tmp_path / "a.npy"), np.arange(8), 70_000, Blind.sampling, lambda fraction: None
+    )
     assert sum(sample[..., 0].size for sample in found.samples) <= 70_000
     assert all(np.isfinite(sample).all() for sample in found.samples)
     assert any((sample == rare).all(axis=2).any() for sample in found.samples)
