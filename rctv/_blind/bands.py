@@ -113,7 +113,7 @@ def _piles(ordered: Array) -> Array:
     found = np.full(2, np.nan, np.float32)
     if len(values) >= 8:
         beside = np.maximum(np.append(counts[1:], 0), np.append(0, counts[:-1]))
-        excess = np.where(counts >= 3 * beside + 3, counts, 0)
+        excess = np.where(counts >= 3 * beside + 3 + len(ordered) / 500, counts, 0)
         best = np.argsort(excess, kind="stable")[-2:]
         found[excess[best] > 0] = values[best][excess[best] > 0]
     return found

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rctv._blind.law import MIN_VARIANCE
+from rctv._blind.law import MANY_BANDS, MIN_VARIANCE
 from rctv._cube import Array
 from rctv._jit import kernel
 from rctv._threads import for_blocks
@@ -109,28 +109,38 @@ def fit_basis(found: Moments, observed: Array, cautious: bool) -> Basis:
     stripes in the residual until they have been found.
     """
     bands, count = len(found.mean), found.count
-    overall = (found.coarse + 2 * found.edges + found.diagonal) / 4
-    variance = _unshared_variance(overall, 4 * count)
-    fine = _unshared_variance(found.diagonal, count)
-    # What one band holds alone is signal if it is smooth, unless most bands' noise is as smooth.
-    smoothness = np.clip(np.median(variance / fine), 1, 3) if bands >= 16 else 1
-    if not cautious or bands < 16:
-        variance = np.minimum(variance, smoothness**2 * fine)
-    sigma = np.sqrt(variance / observed)
-
-    # Signal is smooth and noise is not, so the coarse part shows weak directions best.
+    # Signal is smooth and noise is not, so the coarse parts show weak directions best.
     wide_share = 0 if cautious or not found.wide_count else _WIDE_SHARE
     mixture = found.coarse + _DETAIL_SHARE * found.edges + wide_share * found.wide
     floor = 1 + _DETAIL_SHARE + wide_share
+    sigma = np.sqrt(_noise_variance(found, mixture / floor, cautious) / observed)
     whitened = mixture / np.outer(sigma, sigma) + np.diag(floor * (1 - observed))
     values, vectors = np.linalg.eigh(whitened)
     spread = (1 + _DETAIL_SHARE**2 / 2 + 2 * wide_share) / count
     spread += wide_share**2 / max(found.wide_count, 1)
     edge = floor * _noise_edge(bands, floor**2 / spread)
     rank = int(np.sum(values > (2 if cautious else 1) * edge))
-    rank = max(1, min(rank, _MAX_RANK, bands // 3 if cautious and bands >= 16 else bands))
+    rank = max(1, min(rank, _MAX_RANK, bands // 3 if cautious and bands >= MANY_BANDS else bands))
     leading = vectors[:, ::-1][:, :rank]
     return Basis(found.mean, sigma, leading * np.where(leading.sum(axis=0) < 0, -1, 1))
+
+
+def _noise_variance(found: Moments, mixture: Array, cautious: bool) -> Array:
+    """What a band holds alone is noise if it is rough, and signal if it is smooth."""
+    overall = (found.coarse + 2 * found.edges + found.diagonal) / 4
+    variance = _unshared_variance(overall, 4 * found.count)
+    finest = _unshared_variance(found.diagonal, found.count)
+    if len(variance) < MANY_BANDS:
+        return np.minimum(variance, finest)
+    if cautious:
+        return variance
+    smoothness = np.clip(np.median(variance / finest), 1, 3)  # of most bands' noise
+    white = np.minimum(variance, smoothness**2 * finest)
+    # Stripes at a slant are rough one way only. At their coarse level they stay out of the basis.
+    edges = _unshared_variance(found.edges, 2 * found.count)
+    coarse = _unshared_variance(mixture, found.count)
+    streaked = (edges > 1.3 * np.median(edges / finest) * finest) & (variance < 4 * edges)
+    return np.where(streaked, np.maximum(variance, coarse), white)
 
 
 def _noise_edge(bands: int, count: float) -> float:

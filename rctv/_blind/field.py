@@ -9,14 +9,15 @@ import numpy as np
 
 from rctv._blind.basis import Basis
 from rctv._blind.faults import first_estimate, set_aside
-from rctv._blind.law import BINS, Law, Probes
+from rctv._blind.law import BINS, MANY_BANDS, Law, Probes
 from rctv._blind.stripes import SUMS, Stripes, add_line_sums
 from rctv._cube import Array
 from rctv._jit import kernel
 from rctv._threads import for_blocks
 
 _ROWS = 16
-_MAX_LEVERAGE = 0.6
+_MIN_PRECISION = 0.02
+_MIN_DAMPING = 0.4  # values that are all moved to their predictions at once would overshoot
 _UNUSUAL = 9.0  # squared standard deviations
 
 
@@ -63,13 +64,11 @@ class Field:
         if estimate is None:
             vectors, mean, sigma = np.zeros((bands, 0)), np.zeros(bands), np.ones(bands)
             images = gains = np.zeros((rows, 0, columns), np.float32)
-            emphasis, usual = np.full(bands, 1 / bands), bands // 2
+            emphasis = np.full(bands, 1 / bands)
         else:
             basis, images, gains = estimate
             vectors, mean, sigma = basis.vectors, basis.mean, basis.sigma
             emphasis = np.mean(vectors[:, :2] ** 2, axis=1)
-            expected = float(law.share.sum())
-            usual = min(int(expected + 4 * np.sqrt(expected)) + 2, (3 * bands) // 5)
         spectral = tuple(
             np.ascontiguousarray(part, np.float32)
             for part in (vectors * sigma[:, None], vectors**2, mean, emphasis)
@@ -84,7 +83,7 @@ class Field:
                 (self.columns.offsets, self.columns.trust, self.rows.offsets, self.rows.trust),
                 spectral,
                 law,
-                usual,
+                _usual_outliers(law, first=estimate is None),
                 (self._probe_starts, self._probe_columns),
                 probes,
                 self.level,
@@ -98,6 +97,15 @@ class Field:
             self.columns.update(sum(column_sums), law)
             self.rows.update(row_sums, law)
         return probes
+
+
+def _usual_outliers(law: Law, first: bool) -> int:
+    """How many outliers one pixel can have by chance."""
+    bands, expected = len(law.share), float(law.share.sum())
+    by_chance = int(expected + 4 * np.sqrt(expected)) + 1
+    if bands < MANY_BANDS:
+        return by_chance
+    return bands // 2 if first else min(by_chance + 1, 3 * bands // 5)
 
 
 @kernel
@@ -120,7 +128,8 @@ def _weigh_rows(
     synthesis, squared_basis, mean, emphasis = spectral
     _, bands, columns = lines.shape
     one, zero = np.float32(1), np.float32(0)
-    block = np.empty((4, bands, columns), np.float32)
+    block = np.empty((5, bands, columns), np.float32)
+    prediction = block[4]
     x, precision, residual, score = block[0], block[1], block[2], block[3]
     weight, noise = np.empty(columns, np.float32), np.empty((bands, columns), np.float32)
     tolerance = np.empty(columns, np.float32)
@@ -139,10 +148,12 @@ def _weigh_rows(
             if not synthesis.shape[1]:
                 for j in range(columns):
                     xs[j] = z[j]
+            unseen = prediction[band]
             for j in range(columns):
-                leverage = min(ps[j], np.float32(_MAX_LEVERAGE))
-                ps[j] = one - leverage
-                xs[j] = (xs[j] + centre - leverage * z[j]) / (one - leverage)
+                ps[j] = max(one - ps[j], np.float32(_MIN_PRECISION))
+                pull = xs[j] + centre - z[j]
+                unseen[j] = z[j] + pull / ps[j]
+                xs[j] = z[j] + pull / max(ps[j], np.float32(_MIN_DAMPING))
             variances, levels = noise[band], level[row]
             for j in range(columns):
                 variances[j] = max(a + b * xs[j], lowest)
@@ -156,7 +167,8 @@ def _weigh_rows(
             for j in range(columns):
                 rs[j] = zero if np.isnan(y[j]) else y[j] - offsets[j] - offset - xs[j]
             for j in range(columns):
-                qs[j] = rs[j] * rs[j] * ps[j] / variances[j]
+                surprise = rs[j] + xs[j] - unseen[j] if y[j] == y[j] else zero
+                qs[j] = surprise * surprise * ps[j] / variances[j]
         _tolerate_unusual_pixels(score, lines[row], law.piles, usual, tolerance)
         for band in range(bands):
             y, z, xs, rs = lines[row, band], working[row, band], x[band], residual[band]
@@ -178,7 +190,7 @@ def _weigh_rows(
                 probes.value[band, probe] = shifted if trusts[j] * trust else np.nan
                 if y[j] == law.piles[band, 0] or y[j] == law.piles[band, 1]:
                     probes.value[band, probe] = y[j]
-                probes.prediction[band, probe] = xs[j]
+                probes.prediction[band, probe] = prediction[band, j]
                 probes.precision[band, probe] = precision[band, j] * tolerance[j]
                 probes.weight[band, probe] = weight[j]
     return column_sums

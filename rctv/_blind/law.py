@@ -12,6 +12,9 @@ from scipy.ndimage import convolve1d
 from rctv._cube import Array
 
 BINS = 48
+MANY_BANDS = (
+    16  # from here on, a pixel's other bands tell more about a value than its neighbours do
+)
 _NEAR_PILE = 4.0  # squared standard deviations
 MIN_VARIANCE = 1e-10
 _FAR = 3.5
@@ -43,13 +46,18 @@ class Probes(NamedTuple):
 def first_law(values: Array, predictions: Array, piles: Array, extent: Array) -> Law:
     """A cautious guess from a spatial prediction alone."""
     piled = (values == piles[:, :1]) | (values == piles[:, 1:])
-    deviations = np.sort(np.where(piled, np.nan, np.abs(values - predictions)), axis=1)
-    # The upper quartile, since a median filter leaves many residuals at exactly zero.
+    deviations = np.where(piled, np.nan, np.abs(values - predictions))
+    # Not the median deviation, since a median filter leaves many residuals at exactly zero.
     place = 0.7 * np.isfinite(deviations).sum(axis=1, keepdims=True)
-    level = np.nan_to_num(np.take_along_axis(deviations, place.astype(int), 1)[:, 0], nan=1) ** 2
+    level = (
+        np.nan_to_num(np.take_along_axis(np.sort(deviations), place.astype(int), 1)[:, 0], nan=1)
+        ** 2
+    )
     level = level.clip(1e-6)
     width = np.ptp(extent, axis=1) * (1 + 2 * _MARGIN)
     ones = np.ones(len(values))
+    off = deviations > 3 * np.sqrt(level)[:, None]
+    alone = np.mean(off & (off.sum(axis=0) == 1)) if len(values) < MANY_BANDS else 0.1
     return _law(
         np.stack([level, 0 * level, level, level], axis=1),
         np.stack([extent.mean(axis=1) - width / 2, BINS / width], axis=1),
@@ -57,7 +65,7 @@ def first_law(values: Array, predictions: Array, piles: Array, extent: Array) ->
         piles,
         np.zeros(piles.shape),
         ones,
-        0.1 * ones,
+        alone * ones,
     )
 
 

@@ -1,6 +1,7 @@
 """Offsets and failures of whole lines, judged from the residual r."""
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from rctv._blind.law import Law
 from rctv._cube import Array
@@ -10,6 +11,7 @@ SUMS = 8
 _STANDARD_ERRORS = 3.8
 _MIN_VALUES = 6
 _MAX_INFLATION = 2
+_NEIGHBOURS = 31
 
 
 class Stripes:
@@ -25,6 +27,8 @@ class Stripes:
         total, noise = np.maximum(weight, _MIN_VALUES), law.variance[:, 3:]
         shift = first / total
         offsets = self.offsets + shift
+        # What neighbouring lines share is signal that the prediction missed.
+        offsets -= median_filter(offsets, (1, _NEIGHBOURS), mode="mirror")
         scores = np.abs(offsets) * np.sqrt(total / np.maximum(second / total - shift**2, noise))
         # Errors of the prediction run along lines too, which widens the scores of sound lines.
         inflation = (np.median(scores, axis=1, keepdims=True) / 0.6745).clip(1, _MAX_INFLATION)
