@@ -11,7 +11,7 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, ListConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from rctv.errors import InputError, UnavailableError
@@ -82,19 +82,24 @@ def run_job(config: DictConfig) -> float | None:
 
 
 def quickest_first(methods: Any) -> str:
-    """The resolver `${quickest_first:...}`: a list of methods, or "all", by `info.cost`."""
+    """The resolver `${quickest_first:...}`: methods such as [a,b] or [all,-c], by `info.cost`."""
     loader: Any = GlobalHydra.instance().config_loader()
     known = loader.get_group_options("method")
-    names = known if methods == "all" else [methods] if isinstance(methods, str) else methods
-    for name in names or [""]:
-        if name not in known:
+    names: set[str] = set()
+    for word in map(str, methods if isinstance(methods, ListConfig | list) else [methods]):
+        name = word.removeprefix("-")
+        if name not in (*known, "all"):
             raise InputError(f"There is no method {name!r}. Choose from {', '.join(known)}.")
+        meant = set(known) if name == "all" else {name}
+        names = names | meant if name == word else names - meant
+    if not names:
+        raise InputError("methods leaves nothing to run. Write [rctv,lrmf], or [all,-kbr].")
 
     def cost(name: str) -> float:
         config = loader.repository.load_config(f"method/{name}").config
         return float(OmegaConf.select(config, "info.cost", default="inf"))
 
-    return ",".join(sorted(dict.fromkeys(names), key=cost))
+    return ",".join(sorted(sorted(names), key=cost))
 
 
 class StartSupervision(Callback):

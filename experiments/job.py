@@ -92,7 +92,7 @@ def plan_runs(composed: DictConfig, hydra: DictConfig) -> list[Run]:
     add_noise = build_noise(noise)
     config["curves"] &= dataset["has_reference"] and timing.takes_callback(function)
 
-    code = code_digest(function.__module__), code_digest("rctv.metrics")
+    code = code_digest(function.__module__), code_digest("rctv.metrics"), _release(function)
     written = OmegaConf.to_container(composed.method)
     assert isinstance(written, dict)
     winners = {
@@ -192,6 +192,12 @@ def _changes(overrides: Sequence[str], *groups: str, quick: bool = False) -> str
                 changes[name] = f"no {name}" if override[0] == "~" else f"{name}={value}"
     words = [changes[name].replace(", ", ",") for name in sorted(changes)]
     return ", ".join([*words, "quick"] if quick else words)
+
+
+def _release(function: timing.Method) -> str:
+    """The version of another package's method, whose imports `code_digest` does not follow."""
+    package = function.__module__.partition(".")[0]
+    return "" if package == "rctv" else str(getattr(sys.modules[package], "__version__", ""))
 
 
 def _noise_code(node: Any) -> list[str]:

@@ -15,6 +15,7 @@ CAVEAT = (
     "The paper names neither its scenes nor its crops, so ours differ, and so do the code and the "
     "machine. The fitted protocol is our inference from its numbers, not the authors' statement."
 )
+_SIZE_DEPENDENT = ("seconds", "mssim_paper")
 _COLUMNS = ["table", "dataset", "case", "method", "label", "metric", "ours", "paper", "difference"]
 
 
@@ -28,7 +29,8 @@ def published() -> pd.DataFrame:
 def comparison(runs: pd.DataFrame) -> pd.DataFrame:
     """Every complete cell of ours for which the paper has a number.
 
-    Runs with changed parameters or noise, and quick runs, are left out. So are times on crops.
+    Runs with changed parameters or noise, and quick runs, are left out. On crops, so are the
+    time and the paper's MSSIM, which shrinks a band by a factor that depends on its size.
     """
     numbers = published().set_index(["dataset", "case", "method", "metric"]).value.to_dict()
     rows = []
@@ -36,7 +38,7 @@ def comparison(runs: pd.DataFrame) -> pd.DataFrame:
         if table.quick:
             continue
         for row in table.rows:
-            if row.metric == "seconds" and table.dataset_variant:
+            if row.metric in _SIZE_DEPENDENT and table.dataset_variant:
                 continue
             for column, cell in zip(table.columns, row.cells, strict=True):
                 key = table.dataset, row.case, column.method, row.metric

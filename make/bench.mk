@@ -11,6 +11,7 @@ space := $(subst ,, )
 words_of = $(strip $(subst $(comma), ,$(1)))
 hydra_list = [$(subst $(space),$(comma),$(call words_of,$(1)))]
 methods_override = $(if $(filter-out all,$(1)),'methods=$(call hydra_list,$(1))')
+is_dry_run = $(filter dry_run=true,$(ARGS))
 is_quick = $(filter-out 0 no false,$(QUICK))
 
 download = $(BIN)/rctv-data download $(1) $(if $(is_quick),--first)
@@ -18,7 +19,7 @@ reproduce_options = protocol=$(PROTOCOL) $(call methods_override,$(METHODS)) \
 	$(if $(is_quick),quick=true) $(ARGS)
 # Status 1 means that some runs failed. The others are still worth reporting.
 bench_and_report = $(BIN)/rctv-bench $(1); status=$$?; \
-	[ $$status -le 1 ] && $(BIN)/rctv-report $(2) && exit $$status
+	$(if $(is_dry_run),,[ $$status -gt 1 ] || $(BIN)/rctv-report $(2) || exit;) exit $$status
 
 .PHONY: demo ui reproduce reproduce-icvl reproduce-cave reproduce-dcmall reproduce-real
 

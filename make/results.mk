@@ -18,7 +18,7 @@ results_bench = $(BIN)/rctv-bench experiment=$(1) tracking.experiment=results $(
 .PHONY: results $(results_parts) results-report results-tables
 
 results: ## Run everything that results/ holds, most important first, and write it again
-	@for part in $(results_parts) $(if $(filter dry_run=true,$(ARGS)),,results-report); do \
+	@for part in $(results_parts) $(if $(is_dry_run),,results-report); do \
 		echo "== $$part"; \
 		$(MAKE) --no-print-directory -f $(firstword $(MAKEFILE_LIST)) $$part || exit; done
 

@@ -4,7 +4,7 @@ defaults:
   - override /dataset: dcmall
   - override /protocol: fitted
 
-methods: all  # or a list, such as [rctv,lrmf]
+methods: all  # or a list, such as [rctv,lrmf] or [all,-kbr]
 
 hydra:
   mode: MULTIRUN

@@ -4,7 +4,7 @@ defaults:
   - override /dataset: indian_pines
   - override /noise: none
 
-methods: all  # or a list, such as [rctv,lrmf]
+methods: all  # or a list, such as [rctv,lrmf] or [all,-kbr]
 
 hydra:
   mode: MULTIRUN

@@ -116,6 +116,7 @@ def test_bad_runs_stop_no_others_and_are_retried(workspace):
         ("+noise.parts.gaussian.sigam=0.2", "sigam"),
         ("-m method=rctv,rtcv", "rtcv"),
         ("experiment=cave methods=[rtcv]", "There is no method 'rtcv'"),
+        ("experiment=cave methods=[rctv,-all]", "nothing to run"),
         ("methods=[lrmf]", "methods"),
         ("+methods=[lrmf]", "method=a,b"),
         ("noise=a,c", "--multirun"),
@@ -153,7 +154,11 @@ def test_every_experiment_plans_its_runs(module_workspace, experiment):
 
 def test_an_experiment_runs_its_quick_methods_first(workspace):
     done = workspace.bench(
-        "experiment=cave", "methods=[tv_rpca,rctv]", "noise=c", "quick=true", "dataset.scenes=[a,b]"
+        "experiment=cave",
+        "methods=[tv_rpca,kbr,rctv,-kbr]",
+        "noise=c",
+        "quick=true",
+        "dataset.scenes=[a,b]",
     )
     assert done.returncode == 0, done.stderr
     runs = sorted(workspace.store().search(), key=lambda run: run.info.start_time)

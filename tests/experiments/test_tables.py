@@ -128,6 +128,11 @@ def test_ours_stand_beside_the_papers_like_for_like():
     assert "Peng" in text
 
 
+def test_a_crop_is_not_compared_on_what_depends_on_size():
+    compared = paper.comparison(runs.current(both_scenes("rctv", dataset_variant="crop=[64,64]")))
+    assert set(compared.metric) == {"mpsnr", "ergas_paper", "msam"}
+
+
 def awkward_runs():
     words = dict.fromkeys(("label", "dataset_label", "note", "variant", "noise_variant"), AWKWARD)
     return runs.current([*both_scenes("mine", **words), *both_scenes("rctv"), *both_scenes("lrtv")])

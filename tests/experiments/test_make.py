@@ -1,0 +1,79 @@
+"""Which commands the make targets issue. The commands themselves are stand-ins that keep a log."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+MAKEFILE = Path(__file__).parents[2] / "Makefile"
+
+pytestmark = pytest.mark.skipif(os.name == "nt" or not shutil.which("make"), reason="needs make")
+
+
+@pytest.fixture
+def make(tmp_path):
+    def run(*arguments, **statuses):
+        log = tmp_path / "log"
+        log.write_text("")
+        for name in ("data", "bench", "report"):
+            script = tmp_path / f"rctv-{name}"
+            script.write_text(f'#!/bin/sh\necho {name} "$@" >> log\nexit {statuses.get(name, 0)}\n')
+            script.chmod(0o755)
+        command = ["make", "-f", MAKEFILE, "BIN=.", "INSTALLED=", *arguments]
+        environment = {"PATH": os.environ["PATH"]}
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True)
+        return done.returncode, log.read_text().splitlines()
+
+    return run
+
+
+def test_a_table_is_downloaded_run_and_reported(make):
+    assert make("reproduce-cave", "QUICK=0") == (
+        0,
+        ["data download cave", "bench experiment=cave protocol=fitted", "report"],
+    )
+
+
+@pytest.mark.parametrize("methods", ["rctv,lrmf", "rctv lrmf", "rctv, lrmf"])
+def test_the_variables_become_overrides(make, methods):
+    _, log = make("reproduce-icvl", f"METHODS={methods}", "QUICK=1", "PROTOCOL=stated")
+    assert log[:2] == [
+        "data download icvl --first",
+        "bench experiment=icvl protocol=stated methods=[rctv,lrmf] quick=true",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("statuses", "last"), [({"data": 1}, "data"), ({"bench": 2}, "bench"), ({"bench": 1}, "report")]
+)
+def test_only_failed_runs_still_get_a_report(make, statuses, last):
+    status, log = make("reproduce-cave", **statuses)
+    assert status != 0
+    assert log[-1].split()[0] == last
+
+
+def test_a_dry_run_gets_no_report(make):
+    for target in ("reproduce-cave", "results"):
+        status, log = make(target, "ARGS=dry_run=true")
+        assert status == 0
+        assert log[-1].startswith("bench")
+
+
+def test_results_go_on_past_failed_runs_and_show_no_private_scene(make):
+    _, log = make("results", "CROP_SCENES=flowers,feathers", "RENO_METHODS=all,-kbr", bench=1)
+    *sweeps, report = log
+    assert [line.split()[1].removeprefix("experiment=") for line in sweeps] == [
+        *["cave"] * 4,
+        *("reno", "convergence", "rank", "tau_beta", "tau_lam", "real", "demo", "size"),
+    ]
+    assert all("tracking.experiment=results" in line for line in sweeps)
+    assert "dataset.scenes=[feathers] dataset.loader.crop=[256,256]" in sweeps[3]
+    assert "methods=[all,-kbr]" in sweeps[4]
+    assert "--publishable" in report
+
+
+def test_results_stop_at_a_refused_command(make):
+    status, log = make("results", bench=2)
+    assert (status != 0, len(log)) == (True, 1)
