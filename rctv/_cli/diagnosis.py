@@ -94,10 +94,11 @@ def band_table(outcome: Outcome, worst: int | None = None) -> tuple[list[str], l
     columns["Removed (RMS)"] = [_number(value) for value in removed]
     if isinstance(plan.method, Blind):
         shares = found.outliers / np.maximum(found.columns.count.sum(axis=0), 1)
-        both = found.rows, found.columns
+        dead = np.concatenate([found.rows.dead, found.columns.dead])
+        stripes = np.concatenate([found.rows.stripe, found.columns.stripe]) > 0
         columns["Impulses"] = [_percent(share) for share in shares]
-        columns["Dead lines"] = list(map(str, sum(lines.dead.sum(axis=0) for lines in both)))
-        columns["Stripes"] = list(map(str, sum((lines.stripe > 0).sum(axis=0) for lines in both)))
+        columns["Dead lines"] = list(map(str, dead.sum(axis=0)))
+        columns["Stripes"] = list(map(str, stripes.sum(axis=0)))
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     return list(columns), [rows[band] for band in sorted(np.argsort(-removed)[:worst])]
 

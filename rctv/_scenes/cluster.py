@@ -56,7 +56,8 @@ class Cluster:
     ) -> Iterator[Done]:
         from distributed import wait
 
-        waiting, running, finished = list(reversed(tiles)), set(), 0
+        waiting, finished = list(reversed(tiles)), 0
+        running: set[Any] = set()
         while waiting or running:
             with self._failures():
                 workers = self._wait_for_workers()

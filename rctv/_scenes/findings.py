@@ -11,6 +11,7 @@ from rctv.io._source import Window
 
 _DETAIL_SIDE = 512
 _OVERVIEW_SIDE = 640
+_STANDARD_ERRORS = 6
 
 
 @dataclass
@@ -25,8 +26,8 @@ class Lines:
 
     @classmethod
     def zeros(cls, lines: int, bands: int) -> "Lines":
-        sums = (np.zeros((lines, bands)) for _ in range(3))
-        return cls(*sums, np.zeros((lines, bands), bool), np.zeros((lines, bands), np.float32))
+        kinds = float, float, float, bool, np.float32
+        return cls(*(np.zeros((lines, bands), kind) for kind in kinds))
 
     @property
     def faulty(self) -> Array:
@@ -113,8 +114,9 @@ def examine(
         # A line with no valid value is nodata, not a fault.
         rows.dead = faults.dead_rows[inner[0]] & (rows.count > 0)
         columns.dead = faults.dead_columns[inner[1]] & (columns.count > 0)
-        rows.stripe = np.abs(faults.row_offsets[inner[0]]) * (rows.count > 0)
-        columns.stripe = np.abs(faults.column_offsets[inner[1]]) * (columns.count > 0)
+        sigma = faults.model.sigma
+        rows.stripe = _certain(faults.row_offsets[inner[0]], rows.count, sigma)
+        columns.stripe = _certain(faults.column_offsets[inner[1]], columns.count, sigma)
     picked = _shown(tile.core[0], size)[1], _shown(tile.core[1], size)[1]
     overview = np.stack([values[picked][..., colours] for values in (before, after)])
     findings = Findings(rows, columns, outliers, removed, overview)
@@ -136,12 +138,17 @@ def examine(
     return findings
 
 
+def _certain(offsets: Array, count: Array, sigma: Array) -> Array:
+    """The sizes of the offsets that chance would not produce, even among a million lines."""
+    sizes = np.abs(offsets)
+    return np.where(sizes * np.sqrt(count) > _STANDARD_ERRORS * sigma, sizes, 0)
+
+
 def _shown(span: slice, size: tuple[int, int]) -> tuple[slice, slice]:
     """Where a span of the scene lies in the overview, and which of its own pixels go there."""
     step = overview_step(size)
-    return slice(-(-span.start // step), -(-span.stop // step)), slice(
-        -span.start % step, None, step
-    )
+    place = slice(-(-span.start // step), -(-span.stop // step))
+    return place, slice(-span.start % step, None, step)
 
 
 def _crop(lines: Lines, band: int, at_fault: bool) -> slice:

@@ -69,7 +69,7 @@ def write(
         if nodata is None and output.dtype.kind != "f":
             raise InputError("Masked integers need a marker. Pass like=Metadata(nodata=...).")
         array = array.astype(output.dtype)
-        array[np.ma.getmaskarray(cube)] = np.nan if nodata is None else nodata
+        array[np.ma.asarray(cube).mask] = np.nan if nodata is None else nodata
     for note in output.notes:
         warnings.warn(note, stacklevel=2)
     with output.open() as write_window:

@@ -176,7 +176,7 @@ def lost_in_envi(metadata: Metadata) -> list[str]:
     lost += ["units that differ by band"] * (len(set(metadata.units or ())) > 1)
     if metadata.transform is not None:
         kept = _gdal.from_map_fields(map_fields(metadata))[1] or (1, 0, 0, 0, 1, 0)
-        tolerance = 1e-7 * np.hypot(*metadata.transform[:2])
+        tolerance = 1e-7 * np.linalg.norm(metadata.transform[:2])
         if not np.allclose(kept, metadata.transform, rtol=1e-12, atol=tolerance):
             raise InputError(
                 "An ENVI header cannot hold this scene's sheared or mirrored map grid. "

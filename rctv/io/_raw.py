@@ -63,7 +63,7 @@ class RawSource(Source):
         with self._open() as file:
             for position, stretch, values, part in self._layout.runs(window, block):
                 file.seek(position)
-                if (count := file.readinto(stretch)) != len(stretch):
+                if (count := file.readinto(stretch.data)) != len(stretch):
                     raise EOFError(f"it ends after {position + count} of {self._layout.end} bytes")
                 part[...] = values
         return block
@@ -81,7 +81,7 @@ class RawSink(Sink):
             for position, stretch, values, part in self._layout.runs(window, block):
                 if values.nbytes < len(stretch):
                     file.seek(position)
-                    file.readinto(stretch)
+                    file.readinto(stretch.data)
                 values[...] = part
                 file.seek(position)
                 file.write(stretch.data)

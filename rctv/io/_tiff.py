@@ -122,7 +122,7 @@ def _add_envi_header(source: Source) -> None:
     if _envi_header.scalar(found.get("file type", "")).lower() == "tiff":
         beside = _envi_header.to_metadata(found, source.shape[2], header, notes)
         extra = {**source.metadata.extra, **beside.extra}
-        source.metadata = Metadata(**stated(source.metadata) | stated(beside) | {"extra": extra})
+        source.metadata = replace(source.metadata, **stated(replace(beside, extra=extra)))
         source.files.append(header)
         source.notes += notes
 

@@ -136,6 +136,20 @@ def test_a_geotiff_keeps_its_mask_and_control_points(tmp_path):
         io.write(tmp_path / "b.hdr", scene.data, like=scene)
 
 
+def test_a_tiff_saved_by_envi_takes_its_wavelengths_from_the_header(tmp_path):
+    save_tiff(tmp_path / "a.tif").close()
+    wavelengths = ", ".join(map(str, range(12)))
+    (tmp_path / "a.hdr").write_text(f"ENVI\nfile type = TIFF\nwavelength = {{{wavelengths}}}\n")
+    scene = io.read(tmp_path / "a.tif")
+    assert scene.wavelengths.tolist() == list(range(12)) and scene.transform == tuple(GRID)[:6]
+
+
+def test_an_esri_raster(tmp_path):
+    CUBE.transpose(0, 2, 1).astype("<u2").tofile(tmp_path / "a.bil")
+    (tmp_path / "a.hdr").write_text("NROWS 6\nNCOLS 7\nNBANDS 12\nNBITS 16\nBYTEORDER I\n")
+    assert_holds_the_cube(tmp_path / "a.hdr")
+
+
 def test_a_tiff_with_a_page_for_each_band(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", CUBE.transpose(2, 0, 1), imagej=True)
     assert_holds_the_cube(tmp_path / "a.tif")
