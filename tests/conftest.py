@@ -11,6 +11,12 @@ os.environ.pop("MLFLOW_TRACKING_URI", None)
 TESTS = Path(__file__).parent
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_trained_weights(tmp_path_factory):
+    """Networks that the user has trained must not change what the tests see."""
+    os.environ["RCTV_WEIGHTS"] = str(tmp_path_factory.mktemp("weights"))
+
+
 @pytest.fixture(scope="session")
 def reference():
     """A synthetic cube, its noisy versions, and what the original MATLAB programs make of them."""

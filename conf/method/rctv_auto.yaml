@@ -6,4 +6,4 @@ info:
   family: blind
   handles: mixed
   in_paper: false
-  cost: 1.2
+  cost: 0.8

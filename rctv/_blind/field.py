@@ -9,8 +9,9 @@ import numpy as np
 
 from rctv._blind.basis import Basis
 from rctv._blind.faults import first_estimate, set_aside
-from rctv._blind.law import BINS, MANY_BANDS, Law, Probes
+from rctv._blind.law import Law, Probes
 from rctv._blind.stripes import SUMS, Stripes, add_line_sums
+from rctv._blind.weights import excuse_runs, fill_weights, tolerate_unusual_pixels, usual_outliers
 from rctv._cube import Array
 from rctv._jit import kernel
 from rctv._threads import for_blocks
@@ -18,7 +19,6 @@ from rctv._threads import for_blocks
 _ROWS = 16
 _MIN_PRECISION = 0.02
 _MIN_DAMPING = 0.4  # values that are all moved to their predictions at once would overshoot
-_UNUSUAL = 9.0  # squared standard deviations
 
 
 class Field:
@@ -83,7 +83,7 @@ class Field:
                 (self.columns.offsets, self.columns.trust, self.rows.offsets, self.rows.trust),
                 spectral,
                 law,
-                _usual_outliers(law, first=estimate is None),
+                usual_outliers(law, first=estimate is None),
                 (self._probe_starts, self._probe_columns),
                 probes,
                 self.level,
@@ -97,15 +97,6 @@ class Field:
             self.columns.update(sum(column_sums), law)
             self.rows.update(row_sums, law)
         return probes
-
-
-def _usual_outliers(law: Law, first: bool) -> int:
-    """How many outliers one pixel can have by chance."""
-    bands, expected = len(law.share), float(law.share.sum())
-    by_chance = int(expected + 4 * np.sqrt(expected)) + 1
-    if bands < MANY_BANDS:
-        return by_chance
-    return bands // 2 if first else min(by_chance + 1, 3 * bands // 5)
 
 
 @kernel
@@ -123,14 +114,15 @@ def _weigh_rows(
     outliers: Array,
     row_sums: Array,
 ) -> Array:
+    """Taking a value's own pull, its leverage h, out of the estimate x̂ gives the prediction
+    z + (x̂ − z)/(1 − h), whose error has the variance σ²/(1 − h). Returns the column sums."""
     lines, working, images, gains = cubes
     column_offsets, column_trust, row_offsets, row_trust = stripes
     synthesis, squared_basis, mean, emphasis = spectral
     _, bands, columns = lines.shape
     one, zero = np.float32(1), np.float32(0)
     block = np.empty((5, bands, columns), np.float32)
-    prediction = block[4]
-    x, precision, residual, score = block[0], block[1], block[2], block[3]
+    x, precision, residual, score, prediction = block[0], block[1], block[2], block[3], block[4]
     weight, noise = np.empty(columns, np.float32), np.empty((bands, columns), np.float32)
     tolerance = np.empty(columns, np.float32)
     column_sums = np.zeros((SUMS, bands, columns), np.float32)
@@ -158,22 +150,18 @@ def _weigh_rows(
             for j in range(columns):
                 variances[j] = max(a + b * xs[j], lowest)
                 levels[j] += part * variances[j]
-            offsets, offset, rs, qs = (
-                column_offsets[band],
-                row_offsets[band, row],
-                residual[band],
-                score[band],
-            )
+            offsets, offset = column_offsets[band], row_offsets[band, row]
+            rs, qs = residual[band], score[band]
             for j in range(columns):
                 rs[j] = zero if np.isnan(y[j]) else y[j] - offsets[j] - offset - xs[j]
             for j in range(columns):
                 surprise = rs[j] + xs[j] - unseen[j] if y[j] == y[j] else zero
                 qs[j] = surprise * surprise * ps[j] / variances[j]
-        _tolerate_unusual_pixels(score, lines[row], law.piles, usual, tolerance)
+        tolerate_unusual_pixels(score, lines[row], law.piles, usual, tolerance)
         for band in range(bands):
             y, z, xs, rs = lines[row, band], working[row, band], x[band], residual[band]
-            _excuse_runs(residual, band, law.share[band], score[band], weight)
-            _fill_weights(y, score[band], noise[band], tolerance, law, band, weight)
+            excuse_runs(residual, band, law.share[band], score[band], weight)
+            fill_weights(y, score[band], noise[band], tolerance, law, band, weight)
             trusts, trust, gain = column_trust[band], row_trust[band, row], law.gain[band]
             flags = outliers[row, band]
             for j in range(columns):
@@ -194,78 +182,3 @@ def _weigh_rows(
                 probes.precision[band, probe] = precision[band, j] * tolerance[j]
                 probes.weight[band, probe] = weight[j]
     return column_sums
-
-
-@kernel
-def _tolerate_unusual_pixels(
-    score: Array, y: Array, piles: Array, usual: int, tolerance: Array
-) -> None:
-    """Outliers strike bands one by one. A pixel that is off in more than `usual` bands is a rare
-    material or a fine detail, and its scores are scaled down until that many are left."""
-    bands, columns = score.shape
-    tolerance[:] = 0
-    for band in range(bands):
-        qs, ys, first, second = score[band], y[band], piles[band, 0], piles[band, 1]
-        for j in range(columns):
-            off = (qs[j] > np.float32(_UNUSUAL)) & (ys[j] != first) & (ys[j] != second)
-            tolerance[j] += np.float32(off)
-    scores = np.empty(bands, np.float32)
-    for j in range(columns):
-        count, tolerance[j] = tolerance[j], 1
-        if count > usual:
-            for band in range(bands):
-                piled = y[band, j] == piles[band, 0] or y[band, j] == piles[band, 1]
-                scores[band] = 0 if piled else score[band, j]
-            # Powers of two are fine enough, and counting is much quicker than sorting.
-            bound = np.float32(_UNUSUAL)
-            while count > usual:
-                bound *= np.float32(2)
-                count = np.float32(0)
-                for band in range(bands):
-                    count += np.float32(scores[band] > bound)
-            tolerance[j] = np.float32(_UNUSUAL / 2) / bound
-
-
-@kernel
-def _excuse_runs(residual: Array, band: int, share: float, score: Array, count: Array) -> None:
-    """A residual that the nearest bands share is a feature of the spectrum, and scores zero.
-
-    The more outliers there are, the more of the eight neighbours must agree.
-    """
-    bands, columns = residual.shape
-    needed = np.float32(2 + (share > 0.002) + (share > 0.01) + (share > 0.03) + (share > 0.07))
-    first, own = max(0, min(band - 4, bands - 9)), residual[band]
-    count[:] = -1
-    for other in residual[first : first + 9]:
-        for j in range(columns):
-            product, square = other[j] * own[j], own[j] * own[j]
-            alike = (product > np.float32(0.4) * square) & (product < np.float32(2.5) * square)
-            count[j] += np.float32(alike)
-    for j in range(columns):
-        excused = (count[j] >= needed) & (score[j] > np.float32(_UNUSUAL))
-        score[j] = np.float32(0) if excused else score[j]
-
-
-@kernel
-def _fill_weights(
-    y: Array, score: Array, variance: Array, tolerance: Array, law: Law, band: int, weight: Array
-) -> None:
-    """w = 1/(1 + odds·σ·exp(score/2))."""
-    one, zero = np.float32(1), np.float32(0)
-    odds, (edge, per_unit) = law.odds[band], law.grid[band]
-    (first, second), (first_weight, second_weight) = law.piles[band], law.pile_weight[band]
-    for j in range(len(y)):
-        place = (y[j] - edge) * per_unit
-        place = place if place > zero else zero
-        weight[j] = odds[np.uint32(min(place, np.float32(BINS - 1)))]
-    for j in range(len(y)):
-        scaled = score[j] * tolerance[j]
-        # (1 + t/256)^256 stands in for exp(t), which would not be vectorised.
-        growth = one + min(scaled, np.float32(100)) * np.float32(1 / 512)
-        for _ in range(8):
-            growth *= growth
-        chance = one / (one + weight[j] * np.sqrt(variance[j]) * growth)
-        near = scaled < np.float32(_UNUSUAL)
-        chance = first_weight * near if y[j] == first else chance
-        chance = second_weight * near if y[j] == second else chance
-        weight[j] = chance if (y[j] == y[j]) & (scaled < np.float32(100)) else zero

@@ -116,7 +116,8 @@ def _shrink(matrix: Array, noise: float) -> None:
 @kernel
 def _column_means(matrix: Array) -> Array:
     means = np.zeros(matrix.shape[1], np.float32)
-    for row in matrix:
+    for index in range(len(matrix)):
+        row = matrix[index]
         for j in range(len(means)):
             means[j] += row[j]
     for j in range(len(means)):
@@ -126,6 +127,7 @@ def _column_means(matrix: Array) -> Array:
 
 @kernel
 def _add_to_rows(matrix: Array, values: Array, factor: np.float32) -> None:
-    for row in matrix:
+    for index in range(len(matrix)):
+        row = matrix[index]
         for j in range(len(values)):
             row[j] += factor * values[j]

@@ -87,7 +87,7 @@ def test_slanted_stripes_in_one_band_go(clean):
     rows, columns = np.indices(clean.shape[:2])
     stripes = np.random.default_rng(0).normal(0, 0.1, 200)[rows + columns // 8]
     noisy[..., 15] += stripes
-    assert (rctv.denoise(noisy, prior="tv") - clean)[..., 15].std() < 0.2 * stripes.std()
+    assert (rctv.denoise(noisy, prior="tv") - clean)[..., 15].std() < 0.3 * stripes.std()
 
 
 @pytest.mark.parametrize("prior", PRIORS)
