@@ -7,10 +7,11 @@ modeling", IEEE GRSL 14(12), 2017.
 
 H is an orthogonal wavelet synthesis (db5, five levels), and V holds the r leading singular vectors
 of the bands, scaled to unit noise. Stein's unbiased risk estimate chooses r and the thresholds.
+It takes V as given, so it keeps too much noise unless the pixels far outnumber the bands.
 
-Departures: the original program was not available. Each component has its own threshold, as in the
-HyDe toolbox, from a grid that ends at √(2 ln n). r stops growing at the first component that
-cannot lower the risk.
+Departures: the original program was not available. r grows while that lowers the least risk of one
+threshold for all components. Each then gets a threshold of its own, as in the HyDe toolbox, from a
+grid that ends at √(2 ln n).
 """
 
 import numpy as np
@@ -39,12 +40,14 @@ def _denoise_white(cube: Array) -> Array:
     basis = gram_spectrum(band_products(planes, planes))[1]
     margins = [(0, -length % 2**_LEVELS) for length in (rows, columns)]
     thresholds = np.linspace(0, np.sqrt(2 * np.log(rows * columns)), _THRESHOLDS)
-    images = []
+    images: list[Array] = []
+    joint_risks = np.zeros(_THRESHOLDS)
     for component in mix_bands(basis.T, planes, planes):
         coefficients = _analyse(np.pad(component, margins, "symmetric"))
         risks = _risks(coefficients, thresholds)
-        if images and risks.min() >= 0:
+        if images and (joint_risks + risks).min() >= joint_risks.min():
             break
+        joint_risks += risks
         images.append(_synthesise(soft(coefficients, thresholds[risks.argmin()]))[:rows, :columns])
     return compose(np.array(images, cube.dtype), basis[:, : len(images)])
 

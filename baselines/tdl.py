@@ -10,8 +10,8 @@ program, the spatial modes keep their full rank, and σ only sets the patch size
 precedes clustering.
 
 Departures: a last row and column of patches reach the border, where the original crops the cube.
-The Tucker fit starts from singular vectors, not at random. The zero eigenvalue that centring
-gives a very large cluster is left out of the choice of rank.
+The Tucker fit starts from singular vectors, not at random. Ranks are chosen on the tensor as it is
+fitted; the original centres it first, which can leave them one short of the mean's direction.
 """
 
 import numpy as np
@@ -114,15 +114,13 @@ def _row_basis(matrix: Array, rank: int) -> Array:
 
 
 def _order(matrix: Array, price: float) -> int:
-    """The q that minimises a(b − q)·ln(A_q/G_q) + price·(2bq − q²), for centred columns.
+    """The q that minimises a(b − q)·ln(A_q/G_q) + price·(2bq − q²).
 
     a ≥ b are the matrix's sides. A_q and G_q are the arithmetic and geometric means of all but
     the q largest eigenvalues of its Gram matrix.
     """
-    centred = matrix - matrix.mean(axis=0)
-    tall = len(matrix) > matrix.shape[1]
-    gram = centred.T @ centred if tall else centred @ centred.T
-    values = np.linalg.eigvalsh(gram).astype(np.float64)[0 if tall else 1 :]
+    gram = matrix.T @ matrix if len(matrix) > matrix.shape[1] else matrix @ matrix.T
+    values = np.linalg.eigvalsh(gram).astype(np.float64)
     if len(values) < 2 or values[-1] <= 0:
         return 1
     values = np.maximum(values, 1e-7 * values[-1])  # the rest is rounding error

@@ -7,7 +7,7 @@ info:
   label: FastHyDe
   family: nonlocal
   handles: gaussian
-  cost: 6
+  cost: 5
   in_paper: false
   note: A BM3D-like filter of our own stands in for BM3D.
   tuning_crop: 64

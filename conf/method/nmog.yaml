@@ -7,7 +7,7 @@ info:
   label: NMoG
   family: low_rank
   handles: mixed
-  cost: 6
+  cost: 5
   in_paper: false
   tuning_crop: 64
   search:

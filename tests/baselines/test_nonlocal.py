@@ -1,0 +1,131 @@
+"""NGmeet, LLRT and KBR, and what all the methods for Gaussian noise share."""
+
+import numpy as np
+import pytest
+
+from rctv._operators import polar
+from rctv._patches import grid
+from rctv.baselines import fasthyde, hyres, kbr, llrt, ngmeet, nmog, tdl
+from rctv.baselines._nonlocal import match_on_mean, shrink_groups
+from rctv.baselines._shrinkage import logsh, shrink_singular_values
+from rctv.baselines._small_matrices import completed_polar
+from rctv.errors import InputError
+from rctv.metrics import mpsnr
+
+# The original's MPSNR on the synthetic cube and on the flowers crop, and the allowed difference.
+ORIGINALS = {
+    ngmeet: (32.41, 37.15, 0.05),
+    llrt: (28.57, 35.98, 0.02),
+    kbr: (30.96, 35.66, 0.15),
+}
+METHODS = [*ORIGINALS, tdl, nmog, fasthyde, hyres]
+
+
+def name(module):
+    return module.__name__.rpartition(".")[2]
+
+
+def planted(shape, sigma=0.1):
+    """Two smooth spectra in smooth proportions, without and with noise."""
+    rows, columns, bands = np.indices(shape)
+    share = 0.5 + 0.4 * np.sin(rows / 4) * np.cos(columns / 5)
+    clean = 0.2 + 0.6 * np.where(bands < shape[2] / 2, share, 1 - share) * np.cos(bands / 300)
+    return clean, clean + np.random.default_rng(0).normal(0, sigma, shape)
+
+
+@pytest.mark.parametrize("method", ORIGINALS, ids=name)
+def test_scores_as_the_original(method, reference):
+    expected, _, tolerance = ORIGINALS[method]
+    score = mpsnr(reference["clean"], method.denoise(reference["gaussian"], sigma=0.1))
+    assert score == pytest.approx(expected, abs=tolerance)
+
+
+@pytest.mark.parametrize("method", ORIGINALS, ids=name)
+def test_scores_as_the_original_on_a_real_scene(method, private_data):
+    _, expected, tolerance = ORIGINALS[method]
+    with np.load(private_data / "flowers_crop.npz") as crop:
+        score = mpsnr(crop["clean"], method.denoise(crop["gaussian"], sigma=0.1))
+    assert score == pytest.approx(expected, abs=tolerance)
+
+
+@pytest.mark.parametrize("method", METHODS, ids=name)
+def test_many_bands(method):
+    shapes = {kbr: (11, 11, 120), hyres: (61, 61, 210)}  # one is slow, the other needs pixels
+    clean, noisy = planted(shapes.get(method, (17, 17, 210)))
+    known = {} if method is nmog else {"sigma": 0.1}
+    assert mpsnr(clean, method.denoise(noisy, **known)) > mpsnr(clean, noisy) + 8
+
+
+@pytest.mark.parametrize("method", METHODS, ids=name)
+def test_thread_count_does_not_change_the_result(method, monkeypatch):
+    noisy = planted((11, 16, 6) if method in ORIGINALS else (70, 66, 6))[1]
+    results = []
+    for threads in "13":
+        monkeypatch.setenv("RCTV_NUM_THREADS", threads)
+        results.append(method.denoise(noisy))
+    assert np.array_equal(*results)
+
+
+@pytest.mark.parametrize("method", [ngmeet, llrt, kbr, tdl, fasthyde, hyres], ids=name)
+@pytest.mark.parametrize("sigma", [0, 1e-4])
+def test_a_clean_cube_survives(method, sigma):
+    clean, _ = planted((11, 16, 6))
+    assert mpsnr(clean, method.denoise(clean, sigma=sigma)) > 40
+
+
+@pytest.mark.parametrize(("method", "passes"), [(ngmeet, 5), (llrt, 5), (kbr, 2)])
+def test_callback_sees_every_pass(method, passes):
+    seen = []
+    result = method.denoise(
+        planted((11, 11, 6))[1],
+        sigma=0.1,
+        callback=lambda state: seen.append((state.iteration, state.residuals, state.denoised())),
+    )
+    numbers, residuals, estimates = zip(*seen, strict=True)
+    assert numbers == tuple(range(1, passes + 1))
+    assert 0 < residuals[-1][0] < residuals[0][0]
+    np.testing.assert_allclose(estimates[-1], result, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("method", "parameters"),
+    [
+        (ngmeet, {"rank": 0}),
+        (llrt, {"step": 0}),
+        (kbr, {"sigma": -1}),
+        (tdl, {"cluster_size": 0.5}),
+        (nmog, {"components": 0}),
+        (fasthyde, {"strength": 0}),
+        (hyres, {"sigma": np.nan}),
+    ],
+)
+def test_bad_parameters_are_named(method, parameters):
+    with pytest.raises(InputError, match=next(iter(parameters))):
+        method.denoise(planted((12, 12, 6))[1], **parameters)
+
+
+@pytest.mark.parametrize("members", [12, 60])  # fewer and more than the values in a patch
+def test_group_shrinkage_equals_the_svd(members):
+    image = planted((14, 15, 3))[1].astype(np.float32)
+    groups = match_on_mean(image, grid(image.shape, 4, 4), 4, 30, members)
+    total, covers = shrink_groups(image, groups, 4, np.full(len(groups), 0.1), 3.0)
+    expected, counts = np.zeros(image.shape), np.zeros(image.shape[:2])
+    for group in groups:
+        places = [np.s_[row : row + 4, column : column + 4] for row, column in group]
+        matrix = np.array([image[place].ravel() for place in places], np.float64)
+        mean = matrix.mean(axis=0)
+        shrunk = shrink_singular_values(matrix - mean, lambda s: logsh(s, 0.06 * members**0.5))
+        for place, patch in zip(places, mean + shrunk, strict=True):
+            expected[place] += patch.reshape(4, 4, 3)
+            counts[place] += 1
+    assert np.array_equal(covers, counts)
+    np.testing.assert_allclose(total, expected, rtol=1e-3)
+
+
+def test_polar_factor_is_completed_for_zero_columns():
+    matrix = np.random.default_rng(0).normal(size=(31, 12)).astype(np.float32)
+    np.testing.assert_allclose(completed_polar(matrix), polar(matrix), atol=1e-4)
+    matrix[:, 8:] = 0
+    factor = completed_polar(matrix)
+    np.testing.assert_allclose(factor.T @ factor, np.eye(12), atol=1e-4)
+    np.testing.assert_allclose(factor[:, :8], polar(matrix[:, :8]), atol=1e-4)
