@@ -31,7 +31,7 @@ bench: | $(INSTALLED) ## Measure the speed and memory of the solver and the blin
 	$(BIN)/python $(ROOT)/benchmarks/blind.py
 
 lock: ## Lock the dependencies again (needs uv)
-	cd $(ROOT) && uv pip compile pyproject.toml --extra dev --extra cluster --universal \
+	cd $(ROOT) && uv pip compile pyproject.toml --all-extras --universal \
 		--python-version 3.11 --no-header --no-annotate --quiet -o requirements.lock
 
 include $(sort $(wildcard $(ROOT)/make/*.mk))

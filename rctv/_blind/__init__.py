@@ -49,7 +49,7 @@ def denoise(cube: ArrayLike, *, prior: str = "nonlocal", mask: ArrayLike | None 
     if not isinstance(prior, str) or prior not in ("nonlocal", "tv"):
         raise InputError(f"Unknown prior {prior!r}. Choose 'nonlocal' or 'tv'.")
     array = as_cube(cube, finite=False)
-    masks = [np.ma.getmaskarray(cube)] if np.ma.is_masked(cube) else []
+    masks = [np.ma.getmaskarray(np.asanyarray(cube))] if np.ma.is_masked(cube) else []
     if mask is not None:
         masks.append(_as_mask(mask, array.shape))
     if masks:

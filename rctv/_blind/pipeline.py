@@ -119,7 +119,7 @@ def _learn(samples: Sequence[Array], progress: Progress) -> tuple[SceneModel, li
     present = sum(int(field.present.sum()) for field in fields)
     if present < MIN_SIDE**2:
         return SceneModel(bands, (), ()), []
-    observed = (sum(field.measured for field in fields) / present).clip(0.01)
+    observed = np.maximum(sum(field.measured for field in fields) / present, 0.01)
 
     def next_basis(cautious: bool) -> Basis:
         found = moments([(field.working, field.present) for field in fields])
@@ -227,7 +227,9 @@ def _untouched(cube: Array, model: SceneModel) -> Restoration:
     return Restoration(
         model,
         cube.astype(working_dtype(cube)),
-        *(np.zeros(shape, bool) for shape in (cube.shape, (columns, bands), (rows, bands))),
+        np.zeros(cube.shape, bool),
+        np.zeros((columns, bands), bool),
+        np.zeros((rows, bands), bool),
         np.zeros((columns, bands)),
         np.zeros((rows, bands)),
     )
