@@ -28,6 +28,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
     denoise = command("denoise", "remove noise, impulses, stripes and dead lines")
     denoise.add_argument("output", metavar="OUT", help=".tif, .hdr or .img, .mat, .npy or .npz")
+    denoise.add_argument(
+        "--prior", choices=("nonlocal", "tv"), help="nonlocal (default) is better, tv is quicker"
+    )
     denoise.add_argument("--report", metavar="FILE", help="also write a page about what was done")
     denoise.add_argument("--overwrite", action="store_true", help="replace existing output files")
     denoise.add_argument("--fill", action="store_true", help="fill nodata where that is possible")
@@ -45,7 +48,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     info.add_argument("--header", action="store_true", help="only what the file says of itself")
     info.add_argument("--bands", action="store_true", help="list every band")
     _add_shared(info)
-    info.set_defaults(rank=None, tau=None)
+    info.set_defaults(prior=None, rank=None, tau=None)
 
     options = parser.parse_args(argv)
     if options.prior and (options.rank is not None or options.tau is not None):
@@ -54,9 +57,6 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 
 def _add_shared(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--prior", choices=("nonlocal", "tv"), help="nonlocal (default) is better, tv is quicker"
-    )
     parser.add_argument("--variable", metavar="NAME", help="the cube in a .mat or .npz file")
     parser.add_argument(
         "--all-bands", action="store_true", help="include the bands that the file marks as bad"

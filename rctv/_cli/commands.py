@@ -40,7 +40,7 @@ def denoise(options: Namespace) -> None:
             report = _report_path(options, source)
             (staged_report,) = stack.enter_context(staged([report], overwrite=options.overwrite))
         with output.open() as write:
-            plan, runner = _prepare(options, source, stack)
+            plan, runner = _prepare(options, source, _method(options), stack)
             with progress(options.quiet) as stage:
                 outcome = pipeline.run(
                     plan, stage, runner=runner, write=write, dtype=output.dtype, fill=options.fill
@@ -52,7 +52,8 @@ def denoise(options: Namespace) -> None:
             with writing(report):
                 staged_report.write_text(page, "utf-8", "replace")
     if not options.quiet:
-        show_facts([("Size", diagnosis.size(source)), *diagnosis.findings(outcome)])
+        show_facts([("Size", diagnosis.size(source)), ("Method", plan.method.name)])
+        show_facts(diagnosis.findings(outcome))
         written = [*output.files, *([report] if options.report is not None else [])]
         say(f"Wrote {', '.join(map(str, written))} in {time.monotonic() - started:.1f} s.")
 
@@ -64,7 +65,7 @@ def info(options: Namespace) -> None:
     if options.header:
         return
     with ExitStack() as stack:
-        plan, runner = _prepare(options, source, stack)
+        plan, runner = _prepare(options, source, Blind(prior=None), stack)
         try:
             with progress(options.quiet) as stage:
                 outcome = pipeline.run(plan, stage, runner=runner)
@@ -79,12 +80,15 @@ def info(options: Namespace) -> None:
     show_table(*diagnosis.band_table(outcome, None if every else _WORST_BANDS))
 
 
+def _method(options: Namespace) -> Method:
+    if options.rank is None and options.tau is None:
+        return Blind(options.prior or "nonlocal")
+    return Paper(options.rank, DEFAULT_TAU if options.tau is None else options.tau)
+
+
 def _prepare(
-    options: Namespace, source: Source, stack: ExitStack
+    options: Namespace, source: Source, method: Method, stack: ExitStack
 ) -> tuple[pipeline.Plan, pipeline.Runner]:
-    method: Method = Blind(options.prior or "nonlocal")
-    if options.rank is not None or options.tau is not None:
-        method = Paper(options.rank, DEFAULT_TAU if options.tau is None else options.tau)
     runner: pipeline.Runner = pipeline.run_here
     memory = max(available_memory() // 2, min(available_memory(), 2 * pipeline.PROGRAM_BYTES))
     if options.scheduler is not None:

@@ -52,7 +52,7 @@ def description(source: Source) -> Facts:
 def findings(outcome: Outcome) -> Facts:
     """The rank, the noise and the faults."""
     plan, estimate, found = outcome.plan, outcome.estimate, outcome.findings
-    facts = [("Method", plan.method.name), ("Rank", str(estimate.rank))]
+    facts = [("Rank", str(estimate.rank))]
     if len(plan.tiles) > 1:
         facts.append(("Tiles", f"{len(plan.tiles)}, for a budget of {format_size(plan.memory)}"))
     sigma = estimate.sigma
@@ -91,7 +91,6 @@ def band_table(outcome: Outcome, worst: int | None = None) -> tuple[list[str], l
         columns["Wavelength"] = [f"{value:g}" for value in metadata.wavelengths[plan.bands]]
     removed = removed_rms(outcome)
     columns["σ"] = [_number(value) for value in outcome.estimate.sigma]
-    columns["Removed (RMS)"] = [_number(value) for value in removed]
     if isinstance(plan.method, Blind):
         shares = found.outliers / np.maximum(found.columns.count.sum(axis=0), 1)
         dead = np.concatenate([found.rows.dead, found.columns.dead])

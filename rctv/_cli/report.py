@@ -58,7 +58,11 @@ def render(outcome: Outcome, output: Path, notes: list[str]) -> str:
     name = source.path.absolute().name
     return template.render(
         name=name,
-        description=[*diagnosis.description(source)[1:], ("Written to", output.name)],
+        description=[
+            *diagnosis.description(source)[1:],
+            ("Method", outcome.plan.method.name),
+            ("Written to", output.name),
+        ],
         findings=diagnosis.findings(outcome),
         table=diagnosis.band_table(outcome),
         notes=notes,

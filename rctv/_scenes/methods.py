@@ -46,7 +46,9 @@ class Restored:
 
 @dataclass(frozen=True)
 class Blind:
-    prior: str
+    """With no `prior`, the faults are the same and are found sooner, but the result is rough."""
+
+    prior: str | None
     model: "SceneModel | None" = None
 
     sampling = Sampling((64, 128), unusual_share=0.25)  # stripes show only along a long line
@@ -65,6 +67,10 @@ class Blind:
         from rctv._blind import bytes_per_pixel
 
         return int(bytes_per_pixel(bands)) + 3 * bands * (itemsize - 4)
+
+    def bytes_per_sample_pixel(self, bands: int, itemsize: int) -> int:
+        """The fit keeps two float32 copies and two masks, and works on one window at a time."""
+        return bands * (itemsize + 12) + 32
 
     def fit(self, survey: Survey) -> "Blind":
         """A scene in one piece is fitted while it is restored, which saves a pass."""
@@ -108,6 +114,9 @@ class Paper:
 
     def bytes_per_pixel(self, bands: int, itemsize: int) -> int:
         return itemsize * (7 * bands + 12 * min(self.rank or 30, bands))
+
+    def bytes_per_sample_pixel(self, bands: int, itemsize: int) -> int:
+        return self.bytes_per_pixel(bands, itemsize) + 2 * bands * itemsize
 
     def fit(self, survey: Survey) -> "Paper":
         from rctv._subspace import hysime

@@ -30,13 +30,17 @@ Stage = Callable[[str, float], None]
 
 @dataclass(frozen=True)
 class Plan:
-    """`bands` are those to denoise. `memory` is the budget in bytes, and `max_pixels` a tile's."""
+    """`bands` are those to denoise. `memory` is the budget in bytes.
+
+    It allows a tile of `max_pixels`, or samples of `sample_pixels` in all.
+    """
 
     source: Source
     method: Method
     bands: Array
     memory: int
     max_pixels: int
+    sample_pixels: int
     tiles: list[Tile]
 
 
@@ -120,7 +124,8 @@ def make_plan(source: Source, method: Method, memory: int, *, all_bands: bool = 
         )
     max_pixels = (memory - fixed) // per_pixel
     tiles = tiling.plan((rows, columns), max_pixels, halo, align)
-    return Plan(source, method, bands, memory, max_pixels, tiles)
+    per_sample = method.bytes_per_sample_pixel(len(bands), float_type(source.dtype).itemsize)
+    return Plan(source, method, bands, memory, max_pixels, (memory - fixed) // per_sample, tiles)
 
 
 def run_here(
@@ -146,9 +151,8 @@ def run(
     """Fit once, restore every tile, and `write` each as `dtype`."""
     source, size = plan.source, plan.source.shape[:2]
     stage("Reading", 0)
-    surveyed = survey(
-        source, plan.bands, plan.max_pixels, plan.method.sampling, partial(stage, "Reading")
-    )
+    limits = plan.max_pixels, plan.sample_pixels
+    surveyed = survey(source, plan.bands, limits, plan.method.sampling, partial(stage, "Reading"))
     if np.isnan(surveyed.low).all():
         raise UnsuitableCubeError(
             f"{source.path} holds only nodata. Check its nodata value and its crop."
@@ -158,8 +162,9 @@ def run(
     task = Task(plan.method.fit(surveyed), plan.bands, size, colours, dtype, fill)
     del surveyed
     findings, estimate = Findings.zeros(size, len(plan.bands)), None
-    stage("Denoising", 0)
-    for done in runner(task, source, plan.tiles, partial(stage, "Denoising")):
+    work = "Denoising" if write else "Looking for faults"
+    stage(work, 0)
+    for done in runner(task, source, plan.tiles, partial(stage, work)):
         if write is not None and done.values is not None:
             write(done.tile.core, done.values, done.masked)
         if done.findings is not None:

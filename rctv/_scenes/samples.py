@@ -41,17 +41,18 @@ class Survey:
 def survey(
     source: Source,
     bands: Array,
-    max_pixels: int,
+    limits: tuple[int, int],
     sampling: Sampling,
     progress: Callable[[float], None],
 ) -> Survey:
-    rows, columns, _ = source.shape
+    """`limits` are the most pixels to read at once, and the most to keep as samples."""
+    (rows, columns, _), (max_pixels, sample_pixels) = source.shape, limits
     if rows * columns <= max_pixels:
         cube = Stored.read(source, whole(source.shape)).floats(bands)
         return Survey([cube], *_extremes(cube), complete=True)
-    pixels = min(max_pixels, _MAX_PIXELS)
+    pixels = min(sample_pixels, _MAX_PIXELS)
     side = int(np.clip(isqrt(pixels // _ENOUGH_WINDOWS), *sampling.sides))
-    down, across = _grid(rows, columns, min(side, isqrt(pixels)))
+    down, across = _grid(rows, columns, min(side, isqrt(min(limits))))
     cells = [(r, c) for r in down for c in across]
     area = max(r.stop - r.start for r in down) * max(c.stop - c.start for c in across)
     count = max(1, pixels // area)

@@ -66,7 +66,11 @@ def test_the_samples_include_a_material_found_in_one_corner(tmp_path):
     cube[:128] = np.nan
     np.save(tmp_path / "a.npy", cube)
     found = survey(
-        open_source(tmp_path / "a.npy"), np.arange(8), 70_000, Blind.sampling, lambda fraction: None
+        open_source(tmp_path / "a.npy"),
+        np.arange(8),
+        (40_000, 70_000),
+        Blind.sampling,
+        lambda fraction: None,
     )
     assert sum(sample[..., 0].size for sample in found.samples) <= 70_000
     assert all(np.isfinite(sample).all() for sample in found.samples)

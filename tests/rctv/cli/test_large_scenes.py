@@ -1,0 +1,109 @@
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from rctv import io, noise
+from rctv._scenes.cluster import Cluster
+from rctv.metrics import mpsnr
+
+
+@pytest.mark.parametrize("method", ["--prior nonlocal", "--prior tv", "--rank 5"])
+def test_tiles_match_the_whole_under_stripes_and_dead_lines(rctv, least_memory, wide_scene, method):
+    parts = [noise.SaltAndPepper(0.05), noise.Stripes(20, bands=(2, 3))]
+    parts += [noise.DeadLines(4, bands=(7, 8))]
+    np.save("noisy.npy", noise.Compose(parts)(io.read("wide.hdr").data, 0))
+    assert "Tiles" not in rctv(f"denoise noisy.npy whole.npy {method}").out
+    line = f"denoise noisy.npy tiled.tif {method}"
+    assert "Tiles" in rctv(f"{line} --memory {least_memory(line)}").out
+    whole, tiled = (mpsnr(wide_scene, io.read(name).data) for name in ("whole.npy", "tiled.tif"))
+    assert whole > 30 and tiled == pytest.approx(whole, abs=0.1)
+
+
+def test_tiles_that_are_all_or_nearly_all_nodata(rctv, least_memory, wide_scene):
+    noisy = io.read("wide.hdr").data
+    noisy[:, :230] = noisy[:100, :, 4] = -1
+    noisy[3, 3] = 0.5
+    io.write("swath.tif", noisy, like=io.Metadata(nodata=-1))
+    line = "denoise swath.tif clean.hdr --prior tv"
+    assert "Tiles" in rctv(f"{line} --memory {least_memory(line)} --report report.html").out
+    clean = io.read("clean.hdr")
+    np.testing.assert_array_equal(clean.invalid, noisy == -1)
+    assert mpsnr(wide_scene[:, 230:, 5:], clean.data[:, 230:, 5:]) > 30  # from 26
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler on the loopback interface, its client, and two worker processes by name."""
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=0, protocol="tcp", **options) as local,
+        distributed.Client(local, set_as_default=False) as client,
+    ):
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", local.scheduler_address]
+        command += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+        command += ["--no-nanny", "--nthreads", "1", "--local-directory", tmp_path / "dask"]
+        # In a folder of their own, the workers could not find the input by its name.
+        (tmp_path / "dask").mkdir()
+        workers = {
+            name: subprocess.Popen([*command, "--name", name], cwd=tmp_path / "dask")
+            for name in ("first", "second")
+        }
+        try:
+            client.wait_for_workers(2, timeout=120)
+            yield client, workers
+        finally:
+            for worker in workers.values():
+                worker.kill()
+                worker.wait()
+
+
+def test_a_worker_killed_on_the_way_changes_nothing(
+    rctv, least_memory, wide_scene, cluster, monkeypatch
+):
+    client, workers = cluster
+    options = f"--prior tv --memory {least_memory('denoise wide.hdr here.npy --prior tv')}"
+    here = rctv(f"denoise wide.hdr here.npy {options}")
+    killed, wait_for_workers = [], Cluster._wait_for_workers
+
+    def kill_a_busy_worker(self):
+        busy = [address for address, tasks in client.processing().items() if tasks]
+        if busy and not killed:
+            killed.append(client.scheduler_info()["workers"][busy[0]]["name"])
+            workers[killed[0]].kill()
+        return wait_for_workers(self)
+
+    monkeypatch.setattr(Cluster, "_wait_for_workers", kill_a_busy_worker)
+    address = client.scheduler.address
+    there = rctv(f"denoise wide.hdr there.npy {options} --scheduler {address}")
+    assert killed and len(client.nthreads()) == 1
+    np.testing.assert_allclose(np.load("there.npy"), np.load("here.npy"), atol=1e-5)
+    assert there.out.splitlines()[:-1] == here.out.splitlines()[:-1]
+
+    for worker in workers.values():
+        worker.kill()
+    while client.nthreads():
+        time.sleep(0.05)
+    monkeypatch.setattr("rctv._scenes.cluster._NO_WORKER_SECONDS", 0)
+    assert "no worker" in rctv(f"denoise wide.hdr never.npy --scheduler {address}", 1).err
+    assert not list(Path().glob("*never*"))
+
+
+def test_without_dask_the_extra_is_named(rctv, scene, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert ".[cluster]" in rctv("denoise scene.hdr a.tif --scheduler unused", 1).err
+
+
+def test_an_address_where_no_scheduler_answers(rctv, scene, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("rctv._scenes.cluster._CONNECT_SECONDS", 0.5)
+    with socket.socket() as reserved:  # bound but not listening
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        ended = rctv(f"denoise scene.hdr a.tif --scheduler {address}", 1)
+    assert f"No Dask scheduler answers at {address}" in ended.err
