@@ -24,8 +24,8 @@ from rctv.baselines._shrinkage import soft_leading
 def denoise(
     cube: ArrayLike,
     *,
-    rank: int = 4,
-    shrinkage: float = 0.2,
+    rank: int = 3,
+    shrinkage: float = 0.243,
     growth: float = 1.5,
     tolerance: float = 2e-3,
     iterations: int = 200,

@@ -24,7 +24,7 @@ def denoise(
     cube: ArrayLike,
     *,
     rank: int = 3,
-    threshold: float = 0.1,
+    threshold: float = 0.0528,
     patch: int = 20,
     step: int = 8,
     iterations: int = 101,

@@ -24,9 +24,9 @@ from rctv.baselines._smooth_copy import anisotropic_tv_step, solve_with_copy
 def denoise(
     cube: ArrayLike,
     *,
-    sparsity: float = 3.5,
-    smoothness: float = 0.17,
-    spectral_weight: float = 2.5,
+    sparsity: float = 3.51,
+    smoothness: float = 0.186,
+    spectral_weight: float = 2.41,
     growth: float = 1.3,
     tolerance: float = 5e-3,
     iterations: int = 100,

@@ -28,7 +28,7 @@ from rctv.baselines._shrinkage import logsh
 def denoise(
     cube: ArrayLike,
     *,
-    weight: float = 0.02,
+    weight: float = 0.00907,
     growth: float = 1.3,
     tolerance: float = 1e-6,
     iterations: int = 200,

@@ -11,7 +11,7 @@ info:
   handles: mixed
   cost: 6
   search:
-    penalty: {start: 1.3, low: 0.3, high: 5.0, many_bands: 100.0}
+    penalty: {start: 1.3, low: 0.3, high: 5.0}
     tau: {start: 0.2, low: 0.03, high: 1.5}
     mu: {start: 0.04, low: 0.01, high: 0.3}
     rank: {start: 6, low: 3, high: 10, many_bands: 12}

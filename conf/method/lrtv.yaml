@@ -11,4 +11,4 @@ info:
   search:
     smoothness: {start: 0.3, low: 0.05, high: 1.5}
     rank: {start: 5, low: 2, high: 12, many_bands: 10}
-    sparsity: {start: 10.0, low: 1.5, high: 40.0, many_bands: 20.0}
+    sparsity: {start: 10.0, low: 1.5, high: 40.0}

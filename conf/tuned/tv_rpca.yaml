@@ -24,3 +24,29 @@ gaussian:
     crop: 128
     max_trials: 16
   fingerprint: eba44c363017c7cf
+mixed:
+  parameters:
+    sparsity: 3.51
+    smoothness: 0.186
+    spectral_weight: 2.41
+  mpsnr: 29.898
+  start_mpsnr: 29.838
+  trials: 13
+  budget:
+    dataset: cave_tuning
+    scenes:
+    - beads
+    - clay
+    - cloth
+    - face
+    - oil_painting
+    - pompoms
+    cases:
+    - f
+    - c
+    - d
+    - e
+    protocol: fitted
+    crop: 128
+    max_trials: 16
+  fingerprint: 1f3a0a26ab1384db

@@ -1,0 +1,52 @@
+# Written by `make tune`. mpsnr is the mean on the tuning crops, not a test result.
+version: 1
+gaussian:
+  parameters:
+    rank: 3
+    threshold: 0.0683
+    patch: 20
+  mpsnr: 30.265
+  start_mpsnr: 30.195
+  trials: 16
+  budget:
+    dataset: cave_tuning
+    scenes:
+    - beads
+    - clay
+    - cloth
+    - face
+    - oil_painting
+    - pompoms
+    cases:
+    - a
+    - b
+    protocol: fitted
+    crop: 128
+    max_trials: 16
+  fingerprint: 4a17090b9a9d66a2
+mixed:
+  parameters:
+    rank: 3
+    threshold: 0.0528
+    patch: 20
+  mpsnr: 30.273
+  start_mpsnr: 29.814
+  trials: 14
+  budget:
+    dataset: cave_tuning
+    scenes:
+    - beads
+    - clay
+    - cloth
+    - face
+    - oil_painting
+    - pompoms
+    cases:
+    - f
+    - c
+    - d
+    - e
+    protocol: fitted
+    crop: 128
+    max_trials: 16
+  fingerprint: 847fb659548a1577

@@ -1,0 +1,54 @@
+# Written by `make tune`. mpsnr is the mean on the tuning crops, not a test result.
+version: 1
+gaussian:
+  parameters:
+    penalty: 2.75
+    tau: 0.0966
+    mu: 0.0285
+    rank: 10
+  mpsnr: 34.462
+  start_mpsnr: 33.907
+  trials: 16
+  budget:
+    dataset: cave_tuning
+    scenes:
+    - beads
+    - clay
+    - cloth
+    - face
+    - oil_painting
+    - pompoms
+    cases:
+    - a
+    - b
+    protocol: fitted
+    crop: 128
+    max_trials: 16
+  fingerprint: b4b12dac14a8e363
+mixed:
+  parameters:
+    penalty: 1.7
+    tau: 0.15
+    mu: 0.0279
+    rank: 7
+  mpsnr: 33.959
+  start_mpsnr: 33.417
+  trials: 16
+  budget:
+    dataset: cave_tuning
+    scenes:
+    - beads
+    - clay
+    - cloth
+    - face
+    - oil_painting
+    - pompoms
+    cases:
+    - f
+    - c
+    - d
+    - e
+    protocol: fitted
+    crop: 128
+    max_trials: 16
+  fingerprint: 5292cfadb71a68b8

@@ -1,0 +1,52 @@
+# Written by `make tune`. mpsnr is the mean on the tuning crops, not a test result.
+version: 1
+gaussian:
+  parameters:
+    smoothness: 0.112
+    rank: 4
+    sparsity: 16.6
+  mpsnr: 31.904
+  start_mpsnr: 30.157
+  trials: 16
+  budget:
+    dataset: cave_tuning
+    scenes:
+    - beads
+    - clay
+    - cloth
+    - face
+    - oil_painting
+    - pompoms
+    cases:
+    - a
+    - b
+    protocol: fitted
+    crop: 128
+    max_trials: 16
+  fingerprint: d855a0a82b308886
+mixed:
+  parameters:
+    smoothness: 0.14
+    rank: 5
+    sparsity: 9.04
+  mpsnr: 31.858
+  start_mpsnr: 30.333
+  trials: 16
+  budget:
+    dataset: cave_tuning
+    scenes:
+    - beads
+    - clay
+    - cloth
+    - face
+    - oil_painting
+    - pompoms
+    cases:
+    - f
+    - c
+    - d
+    - e
+    protocol: fitted
+    crop: 128
+    max_trials: 16
+  fingerprint: 5f6840aa74b221c0
