@@ -1,5 +1,6 @@
 """NMoG's variational updates, a cache-sized block of pixels at a time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,7 +60,7 @@ class Model:
 
         self.blocks = map_threads(start, range(0, y.shape[1], _BLOCK_PIXELS))
         self.pixels, self.prior_rate = y.shape[1], 1.0
-        self.precision = self._fit_mixtures(sum(block.noise_sums() for block in self.blocks))[0]
+        self.precision, _ = self._fit_mixtures([block.noise_sums() for block in self.blocks])
 
     @property
     def rank(self) -> int:
@@ -94,13 +95,12 @@ class Model:
             spread = by_pixel @ block.covariance[pairs] + by_band @ outer(block.u)
             block.squares = block.residual**2 + spread.astype(np.float32)
             block.covariance, step = np.empty(0), block.residual - previous
-            return block.noise_sums(), np.vdot(step, step), np.vdot(previous, previous)
+            return block.noise_sums(), _energy(step), _energy(previous)
 
-        results = map_threads(update_residual, self.blocks)
-        sums, change, norm = (sum(part) for part in zip(*results, strict=True))
+        sums, changes, norms = zip(*map_threads(update_residual, self.blocks), strict=True)
         self.precision, self.log_weights = self._fit_mixtures(sums)
         self.prior_rate = _VAGUE * (1 + self.precision.size) / (_VAGUE + self.precision.sum())
-        return float(np.sqrt(change / norm)) if norm else np.inf
+        return (sum(changes) / sum(norms)) ** 0.5 if any(norms) else np.inf
 
     def _update_pixels(self, block: _Pixels, moments: Array) -> tuple[Array, Array, Array]:
         """Update z and U. Returns the block's shares of V's precisions and targets, and of Σu²."""
@@ -118,11 +118,15 @@ class Model:
         energy = covariance[is_diagonal(len(block.u))].sum(axis=1)
         return covariance @ w.T, block.u @ weighted.T, energy
 
-    def _fit_mixtures(self, sums: Array) -> tuple[Array, Array]:
+    def _fit_mixtures(self, sums: Sequence[Array]) -> tuple[Array, Array]:
         """E τ, and the part of ln z that is the same for all pixels: (components, bands, 1)."""
-        counts, totals, squares = sums[..., None]
+        counts, totals, squares = np.sum(sums, axis=0)[..., None]
         trust, offset = _PRIOR_COUNT + counts, totals + _PRIOR_COUNT * _PRIOR_MEAN
         scatter = squares + _PRIOR_COUNT * _PRIOR_MEAN**2 - offset**2 / trust
         shape, rate = _VAGUE + counts / 2, self.prior_rate + np.maximum(scatter, 0) / 2
         log_weights = digamma(_VAGUE + counts) + (digamma(shape) - np.log(rate) - 1 / trust) / 2
         return (shape / rate).astype(np.float32), log_weights.astype(np.float32)
+
+
+def _energy(values: Array) -> float:
+    return float(np.vdot(values, values))

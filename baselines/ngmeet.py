@@ -94,6 +94,6 @@ def _spectral_basis(cube: Array, rank: int) -> Array:
 
     gesvd first reduces the bands × pixels matrix to a triangle, which the Gram matrix gives too.
     """
-    values, vectors = gram_spectrum(np.sum([row.T @ row for row in cube], 0, np.float64))
-    triangle = np.linalg.qr((vectors * values).T, mode="r").T
+    values, vectors = gram_spectrum(np.array([row.T @ row for row in cube], np.float64).sum(axis=0))
+    triangle = scipy.linalg.qr((vectors * values).T, mode="r")[0].T
     return scipy.linalg.svd(triangle, lapack_driver="gesvd")[0][:, :rank].astype(np.float32)
