@@ -7,6 +7,7 @@ from math import isqrt
 from rctv.io._source import Window, window_shape
 
 MIN_CORE = 64  # a side below this leaves too little to tell a stripe from the scene
+_SLACK = 1.15  # the extra work that taller tiles are worth
 
 
 @dataclass(frozen=True)
@@ -38,20 +39,23 @@ def fewest_pixels(size: tuple[int, int], halo: int, align: int) -> int:
 
 
 def plan(size: tuple[int, int], max_pixels: int, halo: int, align: int) -> list[Tile]:
-    """Even, squarish tiles of at most `max_pixels`, with origins at multiples of `align`."""
+    """Even tiles of at most `max_pixels`, with origins at multiples of `align`."""
     halo = _round_up(halo, align)
     square = isqrt(max_pixels)
     grids = []
     # Either side may be cut first; what its tiles leave of the budget goes to the other.
     for first in (0, 1):
-        for limit in {square, square * 4 // 5, square * 5 // 4, size[first]}:
+        for limit in (square, square * 4 // 5, square * 5 // 4, square * 8 // 5, size[first]):
             if not (cuts := _cut(size[first], limit, halo, align)):
                 continue
             longest = max(padded.stop - padded.start for _, padded in cuts)
             if others := _cut(size[1 - first], max_pixels // longest, halo, align):
                 down, across = (others, cuts) if first else (cuts, others)
                 grids.append([Tile((r, c), (pr, pc)) for r, pr in down for c, pc in across])
-    return min(grids, key=lambda tiles: (sum(tile.pixels for tile in tiles), len(tiles)))
+    costs = [sum(tile.pixels for tile in tiles) for tiles in grids]
+    cheap = [(c, tiles) for c, tiles in zip(costs, grids, strict=True) if c <= _SLACK * min(costs)]
+    # Most sensors stripe along columns, and a longer column gives a better offset.
+    return min(cheap, key=lambda pair: (-pair[1][0].core[0].stop, pair[0]))[1]
 
 
 def _cut(length: int, limit: int, halo: int, align: int) -> list[tuple[slice, slice]]:
