@@ -1,5 +1,6 @@
 """Move downloaded or imported files into the data folder, once they have proved readable."""
 
+import io
 import json
 import shutil
 import tempfile
@@ -42,7 +43,7 @@ def contents_of(paths: Sequence[Path]) -> Iterator[Contents]:
                         name = PureWindowsPath(member.filename).name.lower()
                         contents.setdefault(name, partial(archive.open, member))
                 elif file.is_file():
-                    contents.setdefault(file.name.lower(), partial(file.open, "rb"))
+                    contents.setdefault(file.name.lower(), partial(io.FileIO, file))
         yield contents
 
 

@@ -32,8 +32,8 @@ def save(
     """
     display = display or {}
     rows, columns, bands = noisy.shape
-    pixels = [p for p in display.get("pixels") or [] if p[0] <= rows and p[1] <= columns]
-    pixels = np.array(pixels or [[(rows + 1) // 2, (columns + 1) // 2]])
+    inside = [p for p in display.get("pixels") or [] if p[0] <= rows and p[1] <= columns]
+    pixels = np.array(inside or [[(rows + 1) // 2, (columns + 1) // 2]])
     band = display.get("band") or bands + 1
     band = band if band <= bands else (bands + 1) // 2
     arrays: dict[str, Any] = {

@@ -96,12 +96,18 @@ class Study:
         sizes = {f"{run.rows}×{run.columns}×{run.bands}" for run in runs.itertuples()}
         variant = f" ({first.dataset_variant})" if first.dataset_variant else ""
         which = f"scene {scenes[0]}" if len(scenes) == 1 else f"{len(scenes)} scenes"
-        size = f" of {sizes.pop()}" if len(sizes) == 1 else ""
-        parts = [f"{first.dataset_label}{variant}, {which}{size}.", protocol_note(first.protocol)]
+        facts = [first.dataset_label + variant, which * (scenes != [first.dataset])]
+        facts += sizes if len(sizes) == 1 else []
+        parts = [f"{', '.join(filter(None, facts))}.", protocol_note(first.protocol)]
         if scene is None:
             parts.append(self._omissions())
         if timed:
             parts.append(machine_note(runs))
+        noted = runs[runs.note != ""]
+        if self.sweep:  # It has no table to carry its notes.
+            parts += dict.fromkeys(noted.note)
+        elif len(noted):
+            parts.append(f"See the table's notes on {', '.join(dict.fromkeys(noted.label))}.")
         return " ".join(filter(None, parts))
 
     def _omissions(self) -> str:

@@ -85,7 +85,9 @@ def size(studies: Sequence[Study]) -> Iterator[Sketch]:
     figure, (plot,) = style.panels(1, 1, (4.8, 3.4), beside=1.6)
     for index, ((case, title), line) in enumerate(points.groupby(["case", "title"], sort=False)):
         label = title if points.case.nunique() == 1 else f"{title}, case {case}"
-        look = style.line(index) | ({"color": style.ACCENT} if label == "RCTV" else {})
+        look = style.line(index)
+        if label == "RCTV":
+            look["color"] = style.ACCENT
         plot.plot(line.millions, line.seconds, label=label, **look)
     style.logarithmic(plot, "x", points.millions)
     style.logarithmic(plot, "y", points.seconds)
@@ -179,6 +181,7 @@ def _over(study: Study, names: Sequence[str], points: pd.DataFrame, suffix: str)
     figure, axes = style.panels(len(grids), 2, (1.6 + 0.5 * max(columns, 5), 1.2 + 0.36 * rows))
     for plot, ((case, series), grid) in zip(axes, grids.items(), strict=True):
         scores = grid.to_numpy()
+        dark_below = 0.45 * np.nanmin(scores) + 0.55 * np.nanmax(scores)
         image = plot.imshow(scores, origin="lower", aspect="auto", interpolation="none")
         figure.colorbar(image, ax=plot, label="MPSNR (dB)")
         for (row, column), score in np.ndenumerate(scores):
@@ -186,7 +189,7 @@ def _over(study: Study, names: Sequence[str], points: pd.DataFrame, suffix: str)
                 column,
                 row,
                 "–" if np.isnan(score) else f"{score:.1f}",
-                color="white" if image.norm(score) < 0.55 else "black",
+                color="white" if score <= dark_below else "black",
                 weight="bold" if score == np.nanmax(scores) else "normal",
                 size=7,
                 ha="center",

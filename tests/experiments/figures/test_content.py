@@ -40,6 +40,13 @@ def test_a_mean_over_fewer_scenes_is_left_out_and_named(made_up):
     assert labels == [["RCTV", "1", "s"], ["LRMR", "4", "s"]]
 
 
+@pytest.mark.parametrize(("sweep", "text"), [(False, "notes on LLRT."), (True, "Barely trained.")])
+def test_a_methods_note_is_not_lost(made_up, sweep, text):
+    made_up.add(sweep=sweep)
+    made_up.add("llrt", sweep=sweep, note="Barely trained.")
+    assert made_up.studies()[0].source().endswith(text)
+
+
 def test_spread_has_a_dot_for_each_scene(made_up):
     made_up.add_table(cases="c", methods=["rctv"])
     made_up.records[0]["mpsnr"] = 30.0

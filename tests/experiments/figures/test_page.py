@@ -52,6 +52,7 @@ def test_the_page_needs_no_other_file_and_text_stays_text(made_up, tmp_path):
     addresses = [given[name] for _, given in tags for name in ("src", "href") if name in given]
     assert all(address.startswith(("data:", "#")) for address in addresses)
     assert sum(address.startswith("data:image/png") for address in addresses) >= 3
+    assert "best value of a column" in html
     assert HOSTILE not in html and HOSTILE in unescape(html)
 
 
