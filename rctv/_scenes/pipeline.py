@@ -19,7 +19,7 @@ from rctv.errors import InputError
 from rctv.io._output import Write
 from rctv.io._source import Source
 
-PROGRAM_BYTES = 400_000_000  # Python, its libraries, the compiled kernels and GDAL's cache
+PROGRAM_BYTES = 450_000_000  # Python, its libraries, GDAL's cache, and numba on a first run
 MAX_BANDS = 4096
 _FINDINGS_BYTES = 32  # for each row and each column of each band
 _MATRIX_BYTES = 64  # for each pair of bands
