@@ -69,9 +69,14 @@ class Run:
 
     @property
     def name(self) -> str:
-        words = "{method} {variant} | {dataset}/{scene} {rows}x{columns} | {noise} {noise_variant}"
-        if self.config["noise"]["kind"] != "real":
-            words += " {protocol}" + (" seed {seed}" if self.config["seed"] else "")
+        """What most often tells runs apart comes first, as MLflow's list cuts names short."""
+        simulated = self.config["noise"]["kind"] != "real"
+        words = (
+            "{method} {variant} ({noise}) {scene}" if simulated else "{method} {variant} {scene}"
+        )
+        words += " | {dataset} {rows}x{columns}"
+        if simulated:
+            words += " {protocol} {noise_variant}" + (" seed {seed}" if self.config["seed"] else "")
         return " ".join(words.format_map(self.params | self.request).split())
 
     @property

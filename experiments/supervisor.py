@@ -21,6 +21,7 @@ from rctv.experiments.progress import Watcher, duration
 from rctv.experiments.runner import describe
 from rctv.experiments.table_formats import terminal_table
 from rctv.experiments.tracking import Store, database_path, is_finished, resolve_uri, shown
+from rctv.experiments.ui import save_view
 
 _PAPER_VOXELS = 512 * 512 * 31  # the size for which `info.cost` is stated
 _SECONDS_TO_SCORE, _SECONDS_TO_RECORD = 0.6, 0.3
@@ -51,6 +52,7 @@ class Supervisor:
 
         tracking = self._config.tracking
         store = Store.open(tracking.uri, str(tracking.experiment), create=True)
+        save_view(store)
         expected = _expected_seconds(planned, store)
         total = len({run.key for run in planned})
         if total:

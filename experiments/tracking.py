@@ -40,6 +40,14 @@ def database_path(uri: str) -> Path | None:
     return Path(uri.removeprefix(_SQLITE).partition("?")[0]) if uri.startswith(_SQLITE) else None
 
 
+def connect(uri: str) -> Any:
+    """MLflow's client for a resolved `uri`. A SQLite store is created if it is missing."""
+    mlflow = _import_mlflow()
+    # Processes that create a SQLite store at once destroy each other's schema migration.
+    with _explained(uri), _lock(uri):
+        return mlflow.MlflowClient(uri)
+
+
 @dataclass(frozen=True)
 class Store:
     """One MLflow experiment."""
@@ -60,10 +68,8 @@ class Store:
                 f"There are no runs: {database} does not exist. Run rctv-bench in this folder "
                 "first, or name the store with MLFLOW_TRACKING_URI."
             )
-        mlflow = _import_mlflow()
-        # Processes that create a SQLite store at once destroy each other's schema migration.
+        client = connect(uri)
         with _explained(uri), _lock(uri), _few_retries():
-            client = mlflow.MlflowClient(uri)
             found = client.get_experiment_by_name(experiment)
             if found is None and create:
                 found = _create_experiment(client, experiment, database)
@@ -201,7 +207,7 @@ def _create_experiment(client: Any, name: str, database: Path | None) -> Any:
     from mlflow.exceptions import MlflowException
 
     location = (database.parent / "mlruns").as_uri() if database else None
-    # Without this tag the UI opens on its view of language-model traces.
+    # Tells the UI that these are runs, not a language model's traces.
     tags = {"mlflow.experimentKind": "custom_model_development"}
     try:
         client.create_experiment(name, location, tags)

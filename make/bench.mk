@@ -26,13 +26,8 @@ bench_and_report = $(BIN)/rctv-bench $(1); status=$$?; \
 demo: | $(INSTALLED) ## Run RCTV and two baselines on Indian Pines, offline
 	@$(call bench_and_report,experiment=demo $(ARGS),--out report/demo --tables 'demo-*' --figures before-after)
 
-# PATH holds no docker, whose daemon MLflow would otherwise search for its old containers.
 ui: | $(INSTALLED) ## Serve MLflow's UI on 127.0.0.1 (PORT=5000)
-	$(if $(filter http%,$(MLFLOW_TRACKING_URI)),$(error MLFLOW_TRACKING_URI names a server, which has its own UI. Open that address))
-	@echo "Open http://127.0.0.1:$(PORT) in about ten seconds. Ctrl-C stops the server."
-	@MLFLOW_DISABLE_TELEMETRY=true MLFLOW_MODEL_CATALOG_URI= MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false \
-		PATH="$(BIN)" $(BIN)/mlflow ui --host 127.0.0.1 --port $(PORT) --workers 1 \
-		--backend-store-uri "$${MLFLOW_TRACKING_URI:-sqlite:///mlflow.db}"
+	@$(BIN)/python -m rctv.experiments.ui --port $(PORT)
 
 reproduce: ## The whole paper (METHODS=rctv,lrmf QUICK=1 PROTOCOL=stated)
 	@for part in $(addprefix reproduce-,icvl cave dcmall real) figures; do \

@@ -2,7 +2,9 @@
 
 import csv
 import io
+import json
 import shutil
+import socket
 import sqlite3
 import uuid
 from contextlib import closing
@@ -10,6 +12,7 @@ from contextlib import closing
 import pandas as pd
 import pytest
 
+from rctv.experiments import ui
 from rctv.experiments.runs import read_runs
 
 TABLE = "adhoc-synthetic-stated"
@@ -92,6 +95,26 @@ def test_a_bad_command_gets_one_message(reported, arguments, message):
     assert done.returncode == 1
     assert message in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_the_ui_links_to_a_view_whose_columns_the_runs_have(reported):
+    store = reported.store()
+    (link,) = ui.links(store.uri, 5001).values()
+    assert link.startswith(f"http://127.0.0.1:5001/#/experiments/{store.experiment_id}/runs?")
+    tags = store.client.get_experiment(store.experiment_id).tags
+    view = json.loads(tags[f"mlflow.sharedViewState.{link.rpartition('=')[2]}"])
+    columns = json.loads(view["state"])["selectedColumns"]
+    assert "metrics.`mpsnr`" in columns
+    run = next(store.search())
+    for kind, name in (column.split(".") for column in columns):
+        assert name.strip("`") in getattr(run.data, kind)
+
+
+def test_the_ui_refuses_a_port_that_is_taken(workspace):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        done = workspace.run("ui", f"--port={taken.getsockname()[1]}")
+    assert done.returncode == 1
+    assert "Choose another" in done.stderr
 
 
 def test_runs_of_edited_code_never_mix_with_current_ones(workspace):
