@@ -72,11 +72,15 @@ def for_pixels(task: Callable[..., Result], *stacks: Array) -> list[Result]:
     )
 
 
+def sum_over_pixels(task: Callable[..., Array], *stacks: Array) -> Array:
+    """The float64 sum of what `for_pixels` returns."""
+    return np.asarray(np.sum(for_pixels(task, *stacks), axis=0, dtype=np.float64))
+
+
 def band_products(first: Array, second: Array) -> Array:
     """The float64 inner products of each plane of `first` with each plane of `second`."""
     # The copy keeps NumPy from its routine for AAᵀ, which is slower at this size.
-    parts = for_pixels(lambda a, b: a.copy() @ b.T, first, second)
-    return np.sum(parts, axis=0, dtype=np.float64)
+    return sum_over_pixels(lambda a, b: a.copy() @ b.T, first, second)
 
 
 def mix_bands(weights: Array, planes: Array, out: Array | None = None) -> Array:

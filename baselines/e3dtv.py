@@ -7,8 +7,8 @@ denoising and compressed sensing", IEEE TIP 29, 2020.
 
 The Dᵢ are periodic differences along the three axes, and each Uᵢ has `rank` columns.
 Departures: the Uᵢ start at zero, which is where the original's random start is after one step, so
-no seed is needed. τ does not grow with the image. It stops on the residual of Y = X + S alone, at
-5·10⁻³ instead of 10⁻⁶.
+no seed is needed. τ does not grow with the image. It stops on the residual of Y = X + S alone,
+at 5·10⁻³ instead of 10⁻⁶.
 """
 
 from typing import Any
@@ -23,7 +23,7 @@ from rctv._threads import map_threads, single_threaded_blas
 from rctv.baselines._callback import Callback, Reporter
 from rctv.baselines._gradients import GradientSystem, add_adjoints, add_differences
 from rctv.baselines._noise_term import NoiseTerm, penalties, scalars
-from rctv.baselines._planes import check_rank, for_pixels, mix_bands, unit_planes
+from rctv.baselines._planes import check_rank, mix_bands, sum_over_pixels, unit_planes
 
 _FIRST_PENALTY = 0.01
 
@@ -83,7 +83,7 @@ def _factor(shifted: Array, field: Array, basis: Array, threshold: float, growth
         u[...] = soft(basis.T @ t, threshold)
         return t @ u.T
 
-    fitted = polar(np.sum(for_pixels(shrink, shifted, images), axis=0, dtype=np.float64))
+    fitted = polar(sum_over_pixels(shrink, shifted, images))
     mix_bands(fitted, images, field)
     (decay,) = scalars(shifted, 1 / growth)
     map_threads(lambda b: _ascend(shifted[b].ravel(), field[b].ravel(), decay), range(len(field)))

@@ -25,7 +25,7 @@ def denoise(
     cube: ArrayLike,
     *,
     rank: int = 3,
-    shrinkage: float = 0.243,
+    shrinkage: float = 0.188,
     growth: float = 1.5,
     tolerance: float = 2e-3,
     iterations: int = 200,

@@ -56,7 +56,8 @@ class Tuner:
         if not ranges:
             return "nothing to tune"
         function = import_target(method.get("_target_"))
-        crop = check_integer("info.tuning_crop", info.get("tuning_crop", CROP), 1)
+        side = tuned.for_kind(info.get("tuning_crop"), kind)
+        crop = CROP if side is None else check_integer("info.tuning_crop", side, 1)
         budget = {
             "dataset": self.dataset["name"],
             "scenes": self.dataset["scenes"],

@@ -8,6 +8,7 @@ across strided memory that they replace, and at the same speed for any length.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -29,7 +30,7 @@ class PeriodicSystem:
     def __init__(
         self, shape: Sequence[int], dtype: DTypeLike, identity: float, weights: Sequence[float]
     ) -> None:
-        self._dtype = np.dtype(dtype)
+        self._dtype: np.dtype[Any] = np.dtype(dtype)
         self._axis, *self._fft_axes = [axis for axis, weight in enumerate(weights) if weight != 0]
         self._fft_lengths = [shape[axis] for axis in self._fft_axes]
         spectrum_shape = list(shape)

@@ -10,6 +10,6 @@ info:
   handles: gaussian
   cost: 180
   warm_up: 8
-  tuning_crop: 28
+  tuning_crop: {gaussian: 53, mixed: 28} # the Gaussian winner at 28 did not hold at 53
   search:
     strength: {start: 1.0, low: 0.4, high: 4.0, many_bands: 1.0}

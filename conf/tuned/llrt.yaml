@@ -2,9 +2,9 @@
 version: 1
 gaussian:
   parameters:
-    strength: 1.41
-  mpsnr: 33.881
-  start_mpsnr: 33.298
+    strength: 1.07
+  mpsnr: 33.992
+  start_mpsnr: 33.971
   trials: 5
   budget:
     dataset: cave_tuning
@@ -19,9 +19,9 @@ gaussian:
     - a
     - b
     protocol: fitted
-    crop: 28
+    crop: 53
     max_trials: 16
-  fingerprint: 646fb2864e787c9d
+  fingerprint: 6f05c743ab0ae5e4
 mixed:
   parameters:
     strength: 1.54

@@ -2,11 +2,11 @@
 version: 1
 gaussian:
   parameters:
-    rank: 3
-    shrinkage: 0.2
-  mpsnr: 27.983
-  start_mpsnr: 27.903
-  trials: 8
+    rank: 4
+    shrinkage: 0.187
+  mpsnr: 27.443
+  start_mpsnr: 27.414
+  trials: 12
   budget:
     dataset: cave_tuning
     scenes:
@@ -20,16 +20,16 @@ gaussian:
     - a
     - b
     protocol: fitted
-    crop: 128
+    crop: 256
     max_trials: 16
-  fingerprint: 8361b54e63350dfe
+  fingerprint: b4b5f67dd5119b2e
 mixed:
   parameters:
     rank: 3
-    shrinkage: 0.243
-  mpsnr: 28.065
-  start_mpsnr: 27.592
-  trials: 15
+    shrinkage: 0.188
+  mpsnr: 27.436
+  start_mpsnr: 27.102
+  trials: 14
   budget:
     dataset: cave_tuning
     scenes:
@@ -45,6 +45,6 @@ mixed:
     - d
     - e
     protocol: fitted
-    crop: 128
+    crop: 256
     max_trials: 16
-  fingerprint: 82f87484d250b42f
+  fingerprint: 5089b5c9cdb1b6f7
