@@ -209,8 +209,8 @@ def _noise_code(node: Any) -> list[str]:
     """The code of every `_target_` among the parts."""
     if not isinstance(node, dict | list):
         return []
-    own = isinstance(node, dict) and "_target_" in node
-    found = [code_digest(node["_target_"].rpartition(".")[0])] if own else []
+    target = node.get("_target_") if isinstance(node, dict) else None
+    found = [code_digest(target.rpartition(".")[0])] if target else []
     children = node.values() if isinstance(node, dict) else node
     return found + [code for child in children for code in _noise_code(child)]
 

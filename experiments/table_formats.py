@@ -222,7 +222,7 @@ def _latex_text(text: str) -> str:
     """`text` in ASCII that pdflatex prints as it stands; what it has no glyph for is spelt U+…."""
     parts = []
     for character in " ".join(text.split()):
-        letter, *accents = unicodedata.normalize("NFD", character)
+        letter, *accents = list(unicodedata.normalize("NFD", character))
         if character in _LATEX:
             parts.append(_LATEX[character])
         elif character.isascii() and character.isprintable():
