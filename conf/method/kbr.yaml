@@ -8,6 +8,7 @@ info:
   label: KBR
   family: nonlocal
   handles: gaussian
+  note: Given the true σ in cases a and b, and its own estimate otherwise.
   cost: 280
   warm_up: 7
   tuning_crop: 26

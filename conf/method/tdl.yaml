@@ -8,6 +8,7 @@ info:
   label: TDL
   family: nonlocal
   handles: gaussian
+  note: Given the true σ in cases a and b, and its own estimate otherwise.
   cost: 8
   search:
     cluster_size: {start: 100, low: 25, high: 400, many_bands: 100}
