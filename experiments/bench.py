@@ -48,8 +48,13 @@ def main() -> None:
     except KeyboardInterrupt:
         print("\nInterrupted. The same command carries on from here.", file=sys.stderr)
         sys.exit(130)
-    except SystemExit as refusal:  # Hydra's status for a bad command is 1, which is taken
-        sys.exit(_REFUSED if refusal.code else 0)
+    except SystemExit as stop:
+        if stop.code == 1 and _supervisors:
+            sys.exit(
+                "rctv-bench: The launcher stopped, as it does when a worker runs out of memory. "
+                "The same command carries on from here; fewer workers need less memory."
+            )
+        sys.exit(_REFUSED if stop.code else 0)  # Hydra's own status for a bad command is 1
     if _supervisors and not _supervisors.pop().summarise():
         sys.exit(1)
 
