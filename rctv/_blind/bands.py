@@ -72,9 +72,13 @@ def survey_bands(samples: Sequence[Array]) -> Bands:
             f"{valid.max()}. Use a larger crop, or check the mask and the nodata value."
         )
     used: list[int] = []
-    piles, extent, seen = [], [], {}
+    seen: dict[bytes, int] = {}
+    piles, extent = [], []
     for band in np.flatnonzero(valid >= max(MIN_PIXELS, _MIN_SHARE * valid.max())):
         values = np.sort(pixels[np.isfinite(pixels[:, band]), band])
+        # An undeclared nodata value, such as −9999, must not set the scale.
+        piled = _piles(values)
+        values = values[~np.isin(values, piled)]
         low, middle, high = values[[len(values) // 100, len(values) // 2, -1 - len(values) // 100]]
         if low == high:
             continue
@@ -83,9 +87,9 @@ def survey_bands(samples: Sequence[Array]) -> Bands:
         twin = _standardise(pixels[:, band], centre[band], spread[band]).tobytes()
         source[band] = seen.setdefault(twin, len(used))
         if source[band] == len(used):
-            used.append(band)
+            used.append(int(band))
             standard = _standardise(values, centre[band], spread[band])
-            piles.append(_piles(standard))
+            piles.append(_standardise(piled, centre[band], spread[band]))
             extent.append(standard[[len(values) // 200, -1 - len(values) // 200]].clip(-3, 3))
     return Bands(np.array(used, int), source, centre, spread, np.array(piles), np.array(extent))
 
@@ -110,7 +114,7 @@ def _standardise(values: Array, centre: Array, spread: Array) -> Array:
 def _piles(ordered: Array) -> Array:
     """Up to two values that are far more common than the values next to them."""
     values, counts = np.unique(ordered, return_counts=True)
-    found = np.full(2, np.nan, np.float32)
+    found = np.full(2, np.nan)
     if len(values) >= 8:
         beside = np.maximum(np.append(counts[1:], 0), np.append(0, counts[:-1]))
         excess = np.where(counts >= 3 * beside + 3 + len(ordered) / 500, counts, 0)

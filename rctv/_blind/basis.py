@@ -50,7 +50,7 @@ def moments(cubes: Sequence[tuple[Array, Array]]) -> Moments:
             block=4 * (max(step, len(lines) // 64) // 4 + 1),
         )
     count = max(1, sum(part[0] for part in parts))
-    total, grams = (sum(part[index] for part in parts) / count for index in (1, 2))
+    total, grams = (np.sum([part[index] for part in parts], axis=0) / count for index in (1, 2))
     pools = np.concatenate([part[3] for part in parts]) - 4 * total
     return Moments(
         count,

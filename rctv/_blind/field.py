@@ -94,7 +94,7 @@ class Field:
             block=max(_ROWS, rows // 32),
         )
         if estimate is not None:
-            self.columns.update(sum(column_sums), law)
+            self.columns.update(sum(column_sums[1:], column_sums[0]), law)
             self.rows.update(row_sums, law)
         return probes
 

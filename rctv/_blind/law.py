@@ -78,7 +78,7 @@ def refit(law: Law, probes: Probes) -> Law:
     score = squares / _variance_at(variance, x)
     count = np.maximum(valid.sum(axis=1), 1)
 
-    pile_weight, piled, share = np.zeros(law.piles.shape), np.zeros_like(valid), 0.0
+    pile_weight, piled, share = np.zeros(law.piles.shape), np.zeros_like(valid), np.zeros(len(x))
     for index, pile in enumerate(law.piles.T[:, :, None]):
         if np.isfinite(pile).any():
             hit = valid & (value == pile)
@@ -105,7 +105,7 @@ def _variance_at(variance: Array, x: Array) -> Array:
     return np.maximum(variance[:, :1] + variance[:, 1:2] * x, variance[:, 2:3])
 
 
-def _ratio(top: Array, bottom: Array, otherwise: float | Array) -> Array:
+def _ratio(top: float | Array, bottom: Array, otherwise: float | Array) -> Array:
     return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
 
 

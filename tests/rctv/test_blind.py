@@ -140,6 +140,17 @@ def test_true_zeros_and_saturation_stay(clean):
     assert mpsnr(clean[:35, 22:], result[:35, 22:]) > 31
 
 
+@pytest.mark.parametrize("nodata", [-9999, -3e38])
+def test_an_undeclared_nodata_border_does_no_harm(clean, nodata):
+    noisy = corrupt(clean, noise.Gaussian(0.02))
+    border = np.add(*np.indices(clean.shape[:2])) < 60
+    expected = rctv.denoise(noisy, prior="tv", mask=border)
+    noisy[border] = nodata
+    result = rctv.denoise(noisy, prior="tv")
+    assert mpsnr(clean[62:], result[62:]) > mpsnr(clean[62:], expected[62:]) - 0.3
+    assert np.mean(result[border] == np.float32(nodata)) > 0.99
+
+
 def test_clipped_integers_are_not_taken_for_impulses(clean):
     dark = (clean - 0.3).clip(0)
     counts = np.round(255 * corrupt(dark, noise.Gaussian(0.05)).clip(0, 1)).astype(np.uint8)
