@@ -47,7 +47,7 @@ class PeriodicSystem:
         self._pole = pole.astype(dtype)
         self._gain = (pole / weights[self._axis]).astype(dtype)
         self._wrap = (1 / (1 - pole**self._length)).astype(dtype)
-        negligible_after = math.log(np.finfo(self._dtype).eps / 4) / math.log(pole.max())
+        negligible_after = math.log(np.finfo(self._dtype.name).eps / 4) / math.log(pole.max())
         self._memory = min(self._length, math.ceil(negligible_after))
 
     def solve(self, rhs: Array, workers: int | None = None) -> Array:

@@ -34,8 +34,8 @@ class DataTerm:
         self._task = max(1, _TASK_VALUES // (bands * width))
         self.padded_pixels = len(self._y) * width
         parts = self._spread(_pack, pixels, self._y)
-        self.gram = sum(part[0] for part in parts)
-        self.pooled_gram = sum(part[1] for part in parts)
+        self.gram = _total([part[0] for part in parts])
+        self.pooled_gram = _total([part[1] for part in parts])
         self.largest = max(part[2] for part in parts)
 
     def start(self, schedule: Schedule, beta: float, lam: float) -> None:
@@ -53,7 +53,7 @@ class DataTerm:
 
     def correlate(self, coefficients: Array) -> Array:
         """TᵀU."""
-        return sum(self._spread(_correlate, self._t, coefficients))
+        return _total(self._spread(_correlate, self._t, coefficients))
 
     def update(
         self, coefficients: Array, basis: Array, projection: Array, mu: float, next_mu: float
@@ -82,12 +82,16 @@ class DataTerm:
         arrays = (self._y, self._z, self._stored_t, coefficients, basis, projection)
         parts = self._spread(_update, *arrays, weights, *products)
         self._t, self._last_mu = self._stored_t, mu
-        return sum(part[0] for part in parts), sum(part[1] for part in parts)
+        return sum(part[0] for part in parts), _total([part[1] for part in parts])
 
     def _spread(self, task: Any, *arguments: Any) -> list[Any]:
         return for_blocks(
             lambda start, stop: task(start, stop, *arguments), len(self._y), block=self._task
         )
+
+
+def _total(parts: list[Array]) -> Array:
+    return sum(parts[1:], parts[0])
 
 
 @kernel
