@@ -5,7 +5,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from rctv.baselines._networks.network import Network, Pins, convolution, pin, wire
+from rctv.baselines._networks.network import Network, Pins, convolution, fill_bias, pin, wire
 
 _WIDTH = 64
 _LEVELS = 3
@@ -116,7 +116,7 @@ class GrnNet(Network):
         for layer in self.modules():
             if isinstance(layer, nn.Conv2d | nn.Linear):
                 nn.init.xavier_uniform_(layer.weight)
-                nn.init.zeros_(layer.bias)
+                fill_bias(layer, 0)
 
     def forward(self, noisy: Tensor) -> Tensor:
         shallow = self.input(noisy)

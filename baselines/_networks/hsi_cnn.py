@@ -1,6 +1,7 @@
 """The architecture of HSID-CNN (Yuan et al., 2019), as its authors released it."""
 
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 import torch
@@ -13,6 +14,7 @@ from rctv.baselines._networks.network import (
     Pins,
     channels_last,
     convolution,
+    fill_bias,
     pin,
     start_near_identity,
     wire,
@@ -46,6 +48,10 @@ class HsiCnn(Network):
     bands = 24
     tile = 256
     margin = 14
+    # Lists of convolutions; ModuleList cannot state the type of its items.
+    band: Any
+    trunk: Any
+    taps: Any
 
     def __init__(self) -> None:
         super().__init__()
@@ -57,7 +63,7 @@ class HsiCnn(Network):
         for layer in self.modules():
             if isinstance(layer, nn.Conv2d):
                 nn.init.kaiming_normal_(layer.weight)
-                nn.init.zeros_(layer.bias)
+                fill_bias(layer, 0)
 
     def forward(self, noisy: Tensor) -> Tensor:
         return self._restore_band(noisy[:, :1], self._from_context(noisy[:, 1:]))
@@ -83,7 +89,7 @@ class HsiCnn(Network):
     def _restore_band(self, band: Tensor, from_context: Tensor) -> Tensor:
         features = torch.conv2d(self.band(band), self.trunk[0].weight[:, _WIDTH:], padding=1)
         features = features.add_(from_context).relu_()
-        tapped = []
+        tapped: list[Tensor] = []
         for depth, layer in enumerate(self.trunk[1:], 2):
             features = layer(features).relu_()
             if depth in _TAPPED_LAYERS:
@@ -101,5 +107,5 @@ class HsiCnn(Network):
             wire(pins, layer, 1)
         pin(pins, self.output.weight, np.s_[:, 0], 0)
         pin(pins, self.output.weight, np.s_[0, 0, 1, 1], -1)
-        nn.init.constant_(self.output.bias, BYPASS_OFFSET)
+        fill_bias(self.output, BYPASS_OFFSET)
         return pins

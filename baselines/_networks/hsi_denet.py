@@ -11,6 +11,7 @@ from rctv.baselines._networks.network import (
     Network,
     Pins,
     convolution,
+    fill_bias,
     pin,
     start_near_identity,
     wire,
@@ -30,6 +31,7 @@ class _Layer(nn.Module):
         if norm.training:
             return norm(self.filter(features)).relu_()
         # With fixed statistics the normalisation folds into the convolution.
+        assert norm.running_mean is not None and norm.running_var is not None
         scale = norm.weight * torch.rsqrt(norm.running_var + norm.eps)
         weight = self.filter.weight * scale[:, None, None, None]
         bias = norm.bias - norm.running_mean * scale
@@ -64,6 +66,7 @@ class HsiDenet(Network):
         nn.init.kaiming_normal_(self.input.weight)
         wire(pins, self.input, self.bands, bias=BYPASS_OFFSET)
         for layer in self.chain:
+            assert isinstance(layer, _Layer)
             start_near_identity(layer.filter)
             wire(pins, layer.filter, self.bands)
             nn.init.ones_(layer.norm.weight)
@@ -72,5 +75,5 @@ class HsiDenet(Network):
         self.output.weight.data *= 0.1
         pin(pins, self.output.weight, np.s_[:, bypass], 0)
         pin(pins, self.output.weight, np.s_[:, bypass, 1, 1], torch.eye(self.bands))
-        nn.init.constant_(self.output.bias, -BYPASS_OFFSET)
+        fill_bias(self.output, -BYPASS_OFFSET)
         return pins

@@ -5,9 +5,10 @@ PyTorch's own Muon takes only matrices, not convolution kernels, and needs versi
 
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import Any
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 # Keller Jordan's quintic, which drives singular values to between about 0.7 and 1.2.
 _NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
@@ -31,12 +32,12 @@ def orthogonalise(matrices: Tensor) -> Tensor:
 class Muon(torch.optim.Optimizer):
     """For convolution kernels. `dtype` is that of the orthogonalisation."""
 
-    def __init__(self, kernels: Iterable[nn.Parameter], lr: float, dtype: torch.dtype) -> None:
+    def __init__(self, kernels: Iterable[Tensor], lr: float, dtype: torch.dtype) -> None:
         super().__init__(kernels, {"lr": lr})
         self.dtype = dtype
 
     @torch.no_grad()
-    def step(self, closure: None = None) -> None:
+    def step(self, closure: Any = None) -> Any:
         for group in self.param_groups:
             by_shape = defaultdict(list)
             for kernel in group["params"]:
@@ -49,6 +50,7 @@ class Muon(torch.optim.Optimizer):
                     kernel.sub_(step.permute(0, 3, 1, 2), alpha=group["lr"])
 
     def _direction(self, kernel: Tensor) -> Tensor:
+        assert kernel.grad is not None
         state = self.state[kernel]
         if not state:
             state["momentum"] = torch.zeros_like(kernel)

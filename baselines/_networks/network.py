@@ -1,7 +1,7 @@
 """What training and inference need from a network."""
 
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -24,6 +24,11 @@ class Network(nn.Module):
     tile: ClassVar[int]  # default side of an inference tile, without its margin
     margin: ClassVar[int]  # pixels of context on each side of a tile
     output: nn.Conv2d
+
+    def place(self, device: torch.device) -> Self:
+        """Move to `device`, with channels last in memory, where convolutions are fastest."""
+        layout: dict[str, Any] = {"memory_format": torch.channels_last}  # not in torch's stubs
+        return self.to(device, **layout)
 
     def example(self, noisy: Array, clean: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """The input and the target, bands last, that one pair of patches gives."""
@@ -61,11 +66,16 @@ def convolution(inputs: int, outputs: int, size: int = 3, *, bias: bool = True) 
     return nn.Conv2d(inputs, outputs, size, padding=size // 2, bias=bias)
 
 
+def fill_bias(layer: nn.Conv2d | nn.Linear, value: float) -> None:
+    assert layer.bias is not None
+    nn.init.constant_(layer.bias, value)
+
+
 def channels_last(images: Tensor) -> Tensor:
     return images.contiguous(memory_format=torch.channels_last)
 
 
-def pin(pins: Pins, parameter: Tensor | None, where: object, value: float | Tensor) -> None:
+def pin(pins: Pins, parameter: Tensor | None, where: Any, value: float | Tensor) -> None:
     """Set `parameter[where]` to `value` and mark those entries as fixed."""
     assert isinstance(parameter, nn.Parameter)
     mask = pins.setdefault(parameter, torch.zeros_like(parameter, dtype=torch.bool))

@@ -99,7 +99,7 @@ def _patch(scenes: Sequence[Array], recipe: Recipe, rng: np.random.Generator) ->
 
 def _crop(scenes: Sequence[Array], recipe: Recipe, rng: np.random.Generator) -> Array:
     """A rescaled, turned and flipped patch that does not touch the held-out corner."""
-    scene = scenes[rng.integers(len(scenes))]
+    scene = scenes[int(rng.integers(len(scenes)))]
     side = round(recipe.patch / rng.choice(recipe.scales))
     row = column = -1
     while max(row, column) < recipe.held_out:
@@ -110,7 +110,7 @@ def _crop(scenes: Sequence[Array], recipe: Recipe, rng: np.random.Generator) -> 
             _as_batch([patch]), (recipe.patch, recipe.patch), mode="bilinear"
         )
         patch = resized[0].permute(1, 2, 0).numpy()
-    return np.rot90(patch[::-1] if rng.random() < 0.5 else patch, rng.integers(4))
+    return np.rot90(patch[::-1] if rng.random() < 0.5 else patch, int(rng.integers(4)))
 
 
 def _recolour(patch: Array, rng: np.random.Generator) -> Array:

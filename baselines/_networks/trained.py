@@ -28,4 +28,4 @@ def _load(name: str, path: Path, device: torch.device, version: object) -> Netwo
         network.load_state_dict(weights.load(path))
     except RuntimeError:
         raise weights.damaged(path) from None
-    return network.to(device, memory_format=torch.channels_last).eval()
+    return network.place(device).eval()

@@ -45,7 +45,7 @@ class Training:
             torch.manual_seed(recipe.seed)
             self.network = architecture()
             pins = self.network.start_with_bypass() if recipe.bypass else {}
-        self.network.to(device, memory_format=torch.channels_last)
+        self.network.place(device)
         self._pins = {parameter: mask.to(device) for parameter, mask in pins.items()}
         self._optimisers = self._make_optimisers()
         self._scenes, self._noises = list(scenes.values()), noises
@@ -127,6 +127,7 @@ class Training:
         self.network.zero_grad()
         loss.backward()
         for parameter, pinned in self._pins.items():
+            assert parameter.grad is not None
             parameter.grad.masked_fill_(pinned, 0)
         for optimiser in self._optimisers.values():
             rate = optimiser.defaults["lr"] * self.recipe.rate_factor(self.step)
