@@ -9,4 +9,4 @@ info:
   label: GRN-Net
   family: deep
   handles: mixed
-  cost: 3
+  cost: 2

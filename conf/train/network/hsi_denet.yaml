@@ -1,5 +1,5 @@
 _target_: rctv.baselines._networks.hsi_denet.HsiDenet
-cpu: {steps: 3800, batch: 4, patch: 24, muon_rate: 0.005}
+cpu: {steps: 3400, batch: 4, patch: 24, muon_rate: 0.005}
 full:
   steps: 200000 # 100 epochs of 256,000 patches
   batch: 128
