@@ -12,6 +12,7 @@ from rich.table import Table
 from scipy.ndimage import gaussian_filter1d, zoom
 
 from rctv._cube import Array
+from rctv._memory import release_freed_memory
 from rctv._solver.reference import solve_reference
 from rctv._threads import thread_count
 
@@ -61,9 +62,7 @@ def numpy_rctv_seconds(noisy: Array, repeats: int = 1) -> float:
 
 def peak_bytes(call: Callable[[], object]) -> int:
     """How far the resident memory of this process rises during the call. Needs Linux."""
-    import ctypes
-
-    ctypes.CDLL(None).malloc_trim(0)  # freed memory that the process still holds would hide a rise
+    release_freed_memory()  # memory that the process still holds would hide a rise
     Path("/proc/self/clear_refs").write_text("5")
     before = _status_bytes("VmRSS")
     call()

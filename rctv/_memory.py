@@ -1,6 +1,8 @@
 """How much memory there is, and sizes as people write them."""
 
+import ctypes
 import re
+import sys
 from pathlib import Path
 
 from rctv.errors import InputError
@@ -20,6 +22,12 @@ def available_memory() -> int:
         except (OSError, ValueError):  # no such file, or "max"
             continue
     return min(limits)
+
+
+def release_freed_memory() -> None:
+    """glibc keeps the memory of freed small arrays, which large ones cannot use. Hand it back."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def parse_size(text: str) -> int:

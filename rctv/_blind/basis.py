@@ -12,7 +12,7 @@ from rctv._threads import for_blocks
 
 _MAX_RANK = 40
 _DETAIL_SHARE, _WIDE_SHARE = 0.3, 0.4
-_BLOCK_VALUES = 1 << 18
+_GRAM_VALUES = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -39,19 +39,18 @@ class Moments:
 
 def moments(cubes: Sequence[tuple[Array, Array]]) -> Moments:
     """From pairs of working lines and the (rows, columns) pixels that may take part."""
-    parts = []
+    bands = cubes[0][0].shape[1]
+    count, total, grams, wide = 0, np.zeros(bands), np.zeros((4, bands, bands)), []
     for lines, present in cubes:
-        step = max(1, _BLOCK_VALUES // lines[0].size // 2, 2 * lines.shape[1] // lines.shape[2])
-        parts += for_blocks(
-            lambda start, stop, lines=lines, present=present: _haar_sums(  # type: ignore[misc]
-                lines[2 * start : 2 * stop], present[2 * start : 2 * stop]
-            ),
-            len(lines) // 2,
-            block=4 * (max(step, len(lines) // 64) // 4 + 1),
-        )
-    count = max(1, sum(part[0] for part in parts))
-    total, grams = (np.sum([part[index] for part in parts], axis=0) / count for index in (1, 2))
-    pools = np.concatenate([part[3] for part in parts]) - 4 * total
+        for part in _haar_parts(lines, present):
+            count += part[0]
+            total += part[1]
+            grams += part[2]
+            wide.append(part[3])
+    count = max(count, 1)
+    total /= count
+    grams /= count
+    pools = np.concatenate(wide) - 4 * total
     return Moments(
         count,
         total / 2,
@@ -60,6 +59,17 @@ def moments(cubes: Sequence[tuple[Array, Array]]) -> Moments:
         wide_count=len(pools),
         edges=(grams[1] + grams[2]) / 2,
         diagonal=grams[3],
+    )
+
+
+def _haar_parts(lines: Array, present: Array) -> list[tuple[int, Array, Array, Array]]:
+    """The sums of blocks of rows. Each has Gram matrices of its own, so many bands mean few."""
+    rows, bands, _ = lines.shape
+    blocks = max(2, min(32, _GRAM_VALUES // (4 * bands**2)))
+    return for_blocks(
+        lambda start, stop: _haar_sums(lines[start:stop], present[start:stop]),
+        rows - rows % 2,
+        block=8 * (rows // (8 * blocks) + 1),
     )
 
 

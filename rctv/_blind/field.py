@@ -16,7 +16,7 @@ from rctv._cube import Array
 from rctv._jit import kernel
 from rctv._threads import for_blocks
 
-_ROWS = 16
+_ROWS = 32
 _MIN_PRECISION = 0.02
 _MIN_DAMPING = 0.4  # values that are all moved to their predictions at once would overshoot
 

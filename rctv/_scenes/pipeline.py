@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array
-from rctv._memory import format_size
+from rctv._memory import format_size, release_freed_memory
 from rctv._scenes import tiles as tiling
 from rctv._scenes.findings import Findings, examine
 from rctv._scenes.methods import Estimate, Method, Progress, UnsuitableCubeError
@@ -157,10 +157,12 @@ def run(
         raise UnsuitableCubeError(
             f"{source.path} holds only nodata. Check its nodata value and its crop."
         )
+    release_freed_memory()
     stage("Estimating the noise", 0)
     colours = _colour_bands(plan, np.flatnonzero(surveyed.high > surveyed.low))
     task = Task(plan.method.fit(surveyed), plan.bands, size, colours, dtype, fill)
     del surveyed
+    release_freed_memory()
     findings, estimate = Findings.zeros(size, len(plan.bands)), None
     work = "Denoising" if write else "Looking for faults"
     stage(work, 0)
@@ -171,6 +173,7 @@ def run(
             findings.add(done.findings, done.tile.core)
         estimate = estimate or done.estimate
         del done  # or it would stay alive through the next tile
+        release_freed_memory()
     assert estimate is not None  # the survey found valid values, so some tile has them
     return Outcome(plan, estimate, findings, colours)
 
