@@ -17,9 +17,12 @@ is_quick = $(filter-out 0 no false,$(QUICK))
 download = $(BIN)/rctv-data download $(1) $(if $(is_quick),--first)
 reproduce_options = protocol=$(PROTOCOL) $(call methods_override,$(METHODS)) \
 	$(if $(is_quick),quick=true) $(ARGS)
+# The report must read the store that ARGS sends the runs to.
+store_options = $(patsubst tracking.%,--%,$(filter tracking.experiment=% tracking.uri=%,$(ARGS)))
 # Status 1 means that some runs failed. The others are still worth reporting.
 bench_and_report = $(BIN)/rctv-bench $(1); status=$$?; \
-	$(if $(is_dry_run),,[ $$status -gt 1 ] || $(BIN)/rctv-report $(2) || exit;) exit $$status
+	$(if $(is_dry_run),,[ $$status -gt 1 ] || $(BIN)/rctv-report $(2) $(store_options) || exit;) \
+	exit $$status
 
 .PHONY: demo ui reproduce reproduce-icvl reproduce-cave reproduce-dcmall reproduce-real
 

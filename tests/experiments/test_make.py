@@ -77,3 +77,8 @@ def test_results_go_on_past_failed_runs_and_show_no_private_scene(make):
 def test_results_stop_at_a_refused_command(make):
     status, log = make("results", bench=2)
     assert (status != 0, len(log)) == (True, 1)
+
+
+def test_the_report_reads_the_store_that_the_runs_went_to(make):
+    _, log = make("reproduce-cave", "ARGS=noise=c tracking.experiment=mine tracking.uri=x.db")
+    assert log[-1] == "report --experiment=mine --uri=x.db"
