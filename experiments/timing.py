@@ -1,6 +1,5 @@
 """Put a method, and nothing else, on the clock."""
 
-import ctypes
 import inspect
 import threading
 import time
@@ -15,6 +14,7 @@ import psutil
 from numba.core.event import install_timer
 
 from rctv._cube import Array
+from rctv._memory import release_freed_memory
 from rctv.experiments.identity import digest
 
 WARM_UP_SIDE = 32
@@ -89,8 +89,7 @@ def measure(
 
 @contextmanager
 def _memory_watch(result: Measurement) -> Iterator[None]:
-    with suppress(AttributeError, OSError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)  # freed memory that glibc still holds would hide a rise
+    release_freed_memory()  # memory that the process still holds would hide a rise
     process, done = psutil.Process(), threading.Event()
     before = process.memory_info().rss
 
