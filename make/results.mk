@@ -2,14 +2,16 @@
 # other run finds its way in. Each part resumes, and ARGS=dry_run=true estimates its time.
 RESULTS ?= $(ROOT)/results
 FULL_METHODS ?= rctv rctv_auto rctv_nonlocal
+FITTED_ONLY_METHODS ?= lrmf tv_rpca
 FULL_PROTOCOLS ?= fitted stated
 CROP ?= 256,256
 CROP_SCENES ?= flowers
 CROP_METHODS ?= all
-RENO_METHODS ?= all
-PINES_METHODS ?= all
+RENO_METHODS ?= all,-kbr,-llrt
+PINES_METHODS ?= all,-kbr,-llrt
 SIZE_METHODS ?= rctv rctv_auto rctv_nonlocal lrmf tv_rpca
 
+full_methods = $(FULL_METHODS) $(if $(filter fitted,$(protocol)),$(FITTED_ONLY_METHODS))
 results_parts := results-full results-crops results-reno results-sweeps results-pines results-size
 # A failed run shows in its table, and must not hold up the parts that follow.
 results_bench = $(BIN)/rctv-bench experiment=$(1) tracking.experiment=results $(ARGS) \
@@ -23,8 +25,8 @@ results: ## Run everything that results/ holds, most important first, and write 
 		$(MAKE) --no-print-directory -f $(firstword $(MAKEFILE_LIST)) $$part || exit; done
 
 results-full: | $(INSTALLED)
-	@for protocol in $(call words_of,$(FULL_PROTOCOLS)); do \
-		$(call results_bench,cave protocol=$$protocol $(call methods_override,$(FULL_METHODS))); done
+	@$(foreach protocol,$(call words_of,$(FULL_PROTOCOLS)), \
+		$(call results_bench,cave protocol=$(protocol) $(call methods_override,$(full_methods)));)
 
 # Scene by scene, so that stopping between two leaves a complete table.
 results-crops: | $(INSTALLED)
