@@ -65,6 +65,8 @@ def serve(port: int) -> int:
     print(f"Starting on http://{_HOST}:{port}, which takes a moment. Ctrl-C stops it.", flush=True)
     options = ["--host", _HOST, "--port", str(port), "--workers", "1"]
     command = [sys.executable, "-m", "mlflow", "ui", *options, "--uvicorn-opts=--no-access-log"]
+    if os.name == "posix":  # become the server, so that a kill reaches it
+        os.execve(sys.executable, command, os.environ | environment)
     return subprocess.call(command, env=os.environ | environment)
 
 
