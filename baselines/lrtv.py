@@ -13,16 +13,14 @@ step's dual field, where the original makes up to 20 from zero. It stops at a re
 instead of 10⁻⁶.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, check_weight
-from rctv._jit import kernel
+from rctv._rof import rof, zero_dual
 from rctv._threads import map_threads
 from rctv.baselines._callback import Callback, Reporter
-from rctv.baselines._noise_term import penalties, scalars
+from rctv.baselines._noise_term import penalties
 from rctv.baselines._planes import check_rank, normalised_planes, shrink_bands
 from rctv.baselines._shrinkage import soft_leading
 from rctv.baselines._smooth_copy import solve_with_copy
@@ -60,8 +58,7 @@ def denoise(
     def shrink(target: Array, mu: float, out: Array) -> None:
         shrink_bands(target, soft_leading(1 / (2 * mu), rank), out)
 
-    bands, rows, columns = noisy.shape
-    duals = np.zeros((bands, 2, rows + 1, columns + 1), noisy.dtype)
+    bands, duals = len(noisy), [zero_dual(band) for band in noisy]
 
     def smooth(target: Array, mu: float, _: float) -> None:
         map_threads(lambda b: _denoise_tv(target[b], 2 * tau / mu, duals[b], _SWEEPS), range(bands))
@@ -73,50 +70,12 @@ def denoise(
 
 
 def _denoise_tv(image: Array, weight: float, dual: Array, sweeps: int) -> None:
-    """Move b towards argmin ½‖u − b‖² + weight·TV(u), by fast gradient projection on the dual.
+    """Move b towards argmin ½‖u − b‖² + weight·TV(u).
 
-    `dual` holds p, down and across, behind a first row and column of zeros. It is updated too.
+    `dual` is updated too. It is kept divided by the weight, which changes from call to call.
     """
     if weight < np.finfo(image.dtype).eps:
         return
-    noisy, extrapolated = image.copy(), dual.copy()
-    for sweep in range(sweeps):
-        momentum = sweep / (sweep + 3)  # (t − 1)/t′, where t = 1, 1.5, 2, ...
-        weights = scalars(image, weight, 1 / (8 * weight), momentum)
-        _sweep(noisy, dual, extrapolated, image, *weights)
-
-
-@kernel
-def _sweep(
-    noisy: Array, p: Array, q: Array, u: Array, weight: Any, rate: Any, momentum: Any
-) -> None:
-    """u = b − weight·∇ᵀq; p = q + rate·∇u, projected on unit discs; q = p extrapolated."""
-    rows, columns = noisy.shape
-    one = noisy.dtype.type(1)
-    down, across = np.zeros(columns, u.dtype), np.zeros(columns, u.dtype)
-    for i in range(rows + 1):
-        if i < rows:
-            b, line = noisy[i], u[i]
-            above, here, sideways = q[0, i, 1:], q[0, i + 1, 1:], q[1, i + 1]
-            for j in range(columns):
-                line[j] = b[j] - weight * (above[j] - here[j] + sideways[j] - sideways[j + 1])
-        if i > 0:  # the row above now has its lower neighbour
-            line, below = u[i - 1], u[min(i, rows - 1)]
-            q_down, q_across = q[0, i, 1:], q[1, i, 1:]
-            for j in range(columns):
-                down[j] = q_down[j] + rate * (below[j] - line[j])
-            for j in range(columns - 1):
-                across[j] = q_across[j] + rate * (line[j + 1] - line[j])
-            for j in range(columns):
-                square = down[j] * down[j] + across[j] * across[j]
-                gain = one / np.sqrt(square if square > one else one)
-                down[j], across[j] = down[j] * gain, across[j] * gain
-            _extrapolate(down, p[0, i, 1:], q_down, momentum)
-            _extrapolate(across, p[1, i, 1:], q_across, momentum)
-
-
-@kernel
-def _extrapolate(new: Array, p: Array, q: Array, momentum: Any) -> None:
-    for j in range(len(new)):
-        q[j] = new[j] + momentum * (new[j] - p[j])
-        p[j] = new[j]
+    dual *= weight
+    image[:] = rof(image, np.full_like(image, weight), sweeps, dual)
+    dual /= weight

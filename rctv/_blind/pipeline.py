@@ -13,6 +13,7 @@ from rctv._blind.law import Law, Probes, first_law, refit
 from rctv._blind.tv import total_variation
 from rctv._blind.wiener import local_wiener
 from rctv._cube import Array, working_dtype
+from rctv._limits import MAX_BANDS
 from rctv._threads import for_blocks, single_threaded_blas
 from rctv.errors import InputError
 
@@ -20,7 +21,6 @@ Progress = Callable[[float], None]
 
 HALO, ALIGN = 32, 12
 MIN_SIDE = 8
-MAX_BANDS = 4096
 _ROUNDS, _CAUTIOUS_ROUNDS = 6, 2
 _PROBE_VALUES, _MIN_PROBES = 300_000, 3000
 _PRIOR_RANK = 16

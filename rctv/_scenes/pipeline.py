@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array
+from rctv._limits import MAX_BANDS
 from rctv._memory import format_size, release_freed_memory
 from rctv._scenes import tiles as tiling
 from rctv._scenes.findings import Findings, examine
@@ -20,7 +21,6 @@ from rctv.io._output import Write
 from rctv.io._source import Source
 
 PROGRAM_BYTES = 450_000_000  # Python, its libraries, GDAL's cache, and numba on a first run
-MAX_BANDS = 4096
 _FINDINGS_BYTES = 32  # for each row and each column of each band
 _MATRIX_BYTES = 64  # for each pair of bands
 _COLOUR_NANOMETRES = (640, 550, 460)

@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 import scipy.io
 from scipy.ndimage import binary_dilation, label
-from scipy.optimize import minimize
 
 import rctv
 from rctv import noise
 from rctv._blind import fit, restore
-from rctv._blind.tv import rof
 from rctv.data_scripts import synthetic
 from rctv.errors import InputError
 from rctv.experiments.noising import noise_case
@@ -229,18 +227,6 @@ def test_odd_cubes_give_finite_values_near_their_range(seed):
 def test_bad_input_is_named(cube, options, message):
     with pytest.raises(InputError, match=message):
         rctv.denoise(cube, **options)
-
-
-def test_rof_reaches_the_minimum():
-    image = 3 * np.random.default_rng(0).random((5, 6), np.float32)
-
-    def energy(flat):
-        x = flat.reshape(5, 6)
-        down, across = np.diff(x, axis=0, append=x[-1:]), np.diff(x, axis=1, append=x[:, -1:])
-        return np.sum((x - image) ** 2 / 2 + 0.3 * np.sqrt(down**2 + across**2 + 1e-12))
-
-    ours = rof(image, np.full_like(image, 0.3), 500).astype(float)
-    assert energy(ours.ravel()) < minimize(energy, image.ravel().astype(float)).fun + 1e-4
 
 
 def test_flowers_crop_is_near_ngmeet(private_data):
