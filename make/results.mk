@@ -12,7 +12,7 @@ PINES_METHODS ?= all,-kbr,-llrt
 SIZE_METHODS ?= rctv rctv_auto rctv_nonlocal lrmf tv_rpca
 
 full_methods = $(FULL_METHODS) $(if $(filter fitted,$(protocol)),$(FITTED_ONLY_METHODS))
-results_parts := results-full results-crops results-reno results-sweeps results-pines results-size
+results_parts := $(addprefix results-,full crops ranking reno sweeps pines size)
 # A failed run shows in its table, and must not hold up the parts that follow.
 results_bench = $(BIN)/rctv-bench experiment=$(1) tracking.experiment=results $(ARGS) \
 	|| [ $$? -eq 1 ] || exit
@@ -33,6 +33,9 @@ results-crops: | $(INSTALLED)
 	@for scene in $(call words_of,$(CROP_SCENES)); do \
 		$(call results_bench,cave "dataset.scenes=[$$scene]" \
 		'dataset.loader.crop=$(call hydra_list,$(CROP))' $(call methods_override,$(CROP_METHODS))); done
+
+results-ranking: | $(INSTALLED)
+	@$(call results_bench,ranking 'dataset.loader.crop=$(call hydra_list,$(CROP))')
 
 results-reno: | $(INSTALLED)
 	@$(call results_bench,reno $(call methods_override,$(RENO_METHODS)))

@@ -66,11 +66,13 @@ def test_results_go_on_past_failed_runs_and_show_no_private_scene(make):
     *sweeps, report = log
     assert [line.split()[1].removeprefix("experiment=") for line in sweeps] == [
         *["cave"] * 4,
+        "ranking",
         *("reno", "convergence", "rank", "tau_beta", "tau_lam", "real", "demo", "size"),
     ]
     assert all("tracking.experiment=results" in line for line in sweeps)
     assert "dataset.scenes=[feathers] dataset.loader.crop=[256,256]" in sweeps[3]
-    assert "methods=[all,-kbr]" in sweeps[4]
+    assert "dataset.loader.crop=[256,256]" in sweeps[4]
+    assert "methods=[all,-kbr]" in sweeps[5]
     assert "--publishable" in report
 
 
