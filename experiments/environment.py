@@ -1,6 +1,7 @@
 """What a run's time depends on besides its config."""
 
 import platform
+import re
 import subprocess
 from contextlib import suppress
 from functools import cache
@@ -43,10 +44,19 @@ def environment() -> dict[str, str]:
 
 def _cpu() -> str:
     with suppress(OSError):
-        for line in Path("/proc/cpuinfo").read_text().splitlines():
-            if line.startswith("model name"):
-                return line.partition(":")[2].strip()
+        if name := cpu_name(Path("/proc/cpuinfo").read_text()):
+            return name
     return platform.processor() or platform.machine()
+
+
+def cpu_name(cpuinfo: str) -> str:
+    """The first processor's name. Virtual machines often omit its number, so add what tells it."""
+    lines = (line.partition(":") for line in cpuinfo.partition("\n\n")[0].splitlines())
+    fields = {key.strip(): value.strip() for key, _, value in lines}
+    name = fields.get("model name", "")
+    if name and not re.search(r"\d{3}", name) and {"cpu family", "model"} <= fields.keys():
+        return f"{name} (family {fields['cpu family']}, model {fields['model']})"
+    return name
 
 
 def _commit() -> str:
