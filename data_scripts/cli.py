@@ -10,6 +10,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.table import Table
 
+from rctv._pipes import exit_on_closed_pipe
 from rctv.data_scripts._acquire import adopt, fetch
 from rctv.data_scripts._catalogue import Dataset, datasets
 from rctv.data_scripts._install import verify
@@ -18,6 +19,7 @@ from rctv.data_scripts._source import search_folders
 from rctv.errors import InputError, UnavailableError
 
 
+@exit_on_closed_pipe()
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -14,6 +14,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, ListConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from rctv._pipes import exit_on_closed_pipe
 from rctv.errors import InputError, UnavailableError
 
 # The rest is imported where it is used, so that --help and a mistyped key answer at once.
@@ -27,6 +28,7 @@ _REFUSED = 2
 _supervisors: list["Supervisor"] = []
 
 
+@exit_on_closed_pipe()
 def main() -> None:
     """Exit with 0 if every run finished or was skipped, 1 if one failed, 2 if none could start."""
     for stream in (sys.stdout, sys.stderr):

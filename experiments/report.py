@@ -7,6 +7,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rctv._pipes import exit_on_closed_pipe
 from rctv._storage import atomic_path
 from rctv.errors import InputError
 from rctv.experiments.tracking import DEFAULT_EXPERIMENT, Store
@@ -16,10 +17,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@exit_on_closed_pipe()
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     try:
-        _report(options)
+        with exit_on_closed_pipe():
+            _report(options)
     except InputError as error:
         _complain(str(error))
     except OSError as error:

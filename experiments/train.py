@@ -17,6 +17,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from rctv._cube import Array, check_integer
+from rctv._pipes import exit_on_closed_pipe
 from rctv._threads import thread_count
 from rctv.baselines._networks import weights
 from rctv.baselines._networks.entry import require_torch
@@ -32,10 +33,12 @@ if TYPE_CHECKING:
 _TRAINING_SET_SUFFIXES = ("_training", "_tuning")
 
 
+@exit_on_closed_pipe()
 @hydra.main(config_path="pkg://rctv.conf.train", config_name="config", version_base="1.3")
 def main(config: DictConfig) -> None:
     try:
-        train(config)
+        with exit_on_closed_pipe():
+            train(config)
     except (InputError, OmegaConfBaseException, OSError) as error:
         sys.exit(f"rctv-train: {error}")
     except KeyboardInterrupt:

@@ -1,7 +1,6 @@
 """The `rctv` command. Nothing heavy is imported until the arguments have been read."""
 
 import io
-import os
 import signal
 import sys
 import threading
@@ -10,6 +9,7 @@ from contextlib import contextmanager
 from types import FrameType
 
 from rctv._cli.arguments import parse
+from rctv._pipes import exit_on_closed_pipe
 from rctv.errors import InputError
 
 
@@ -17,6 +17,7 @@ class Stopped(KeyboardInterrupt):
     """A request to end, raised like Ctrl-C so that temporary files are removed."""
 
 
+@exit_on_closed_pipe()
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -27,7 +28,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             from rctv._cli import commands
 
             getattr(commands, options.command)(options)
-            sys.stdout.flush()
     except InputError as error:
         return _fail(str(error), 1)
     except MemoryError:
@@ -35,9 +35,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt as stop:
         number = stop.args[0] if isinstance(stop, Stopped) else signal.SIGINT
         return _fail("Interrupted. No partial file was left.", 128 + number)
-    except BrokenPipeError:  # as in `rctv info scene.hdr | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     return 0
 
 
