@@ -87,7 +87,7 @@ def _iterate(
 ) -> tuple[Array, Array, list[tuple[float, ...]]]:
     rows, columns, _ = cube.shape
     dtype = working_dtype(cube)
-    data = DataTerm(cube, dtype)
+    data = DataTerm(cube, dtype, rank)
     _check_range(cube, data)
     norm = float(np.sqrt(np.trace(data.gram))) or 1.0
     powers, directions = np.linalg.eigh(data.gram)

@@ -15,21 +15,25 @@ import numpy as np
 from rctv._cube import Array
 from rctv._jit import kernel
 from rctv._operators import clip_scalar
+from rctv._solver.products import loops_are_quicker, multiply, multiply_transposed
 from rctv._solver.schedules import POOL, Schedule
 from rctv._threads import for_blocks
 
 _BLOCK_VALUES = 1 << 13
+_LOOP_WIDTH = 512  # the loops of `multiply` need long rows
 _TASK_VALUES = 1 << 19
 
 
 class DataTerm:
     """The constraint Y = UVᵀ + E + S. Coefficients are (R, `padded_pixels`) arrays."""
 
-    def __init__(self, cube: Array, dtype: np.dtype) -> None:
+    def __init__(self, cube: Array, dtype: np.dtype, rank: int) -> None:
         pixels = np.ascontiguousarray(cube, dtype).reshape(-1, cube.shape[2])
         pixels.flags.writeable = False  # one compiled kernel for writable and read-only input
         count, bands = pixels.shape
-        width = 32 * max(2, min(_BLOCK_VALUES // bands, count + 31) // 32)
+        self._loops = loops_are_quicker(rank)
+        width = max(_BLOCK_VALUES // bands, _LOOP_WIDTH if self._loops else 0)
+        width = 32 * max(2, min(width, count + 31) // 32)
         self._y = np.empty((-(-count // width), bands, width), dtype)
         self._task = max(1, _TASK_VALUES // (bands * width))
         self.padded_pixels = len(self._y) * width
@@ -49,11 +53,11 @@ class DataTerm:
 
     def project(self, basis: Array, projection: Array) -> None:
         """Write TV into `projection`."""
-        self._spread(_project, self._t, basis, projection)
+        self._spread(_project, self._t, basis, projection, self._loops)
 
     def correlate(self, coefficients: Array) -> Array:
         """TᵀU."""
-        return _total(self._spread(_correlate, self._t, coefficients))
+        return _total(self._spread(_correlate, self._t, coefficients, self._loops))
 
     def update(
         self, coefficients: Array, basis: Array, projection: Array, mu: float, next_mu: float
@@ -80,7 +84,7 @@ class DataTerm:
         weights = weights.clip(max=np.finfo(self._y.dtype).max).astype(self._y.dtype)
         products = (schedule.order != "basis_first", schedule.order != "coefficients_first")
         arrays = (self._y, self._z, self._stored_t, coefficients, basis, projection)
-        parts = self._spread(_update, *arrays, weights, *products)
+        parts = self._spread(_update, *arrays, weights, *products, self._loops)
         self._t, self._last_mu = self._stored_t, mu
         return sum(part[0] for part in parts), _total([part[1] for part in parts])
 
@@ -148,22 +152,22 @@ def _store(block: Array, index: int, images: Array) -> None:
 
 
 @kernel
-def _project(start: int, stop: int, t: Array, basis: Array, projection: Array) -> None:
+def _project(start: int, stop: int, t: Array, basis: Array, projection: Array, loops: bool) -> None:
     basis_rows = np.ascontiguousarray(basis.T)
     block = np.empty((basis.shape[1], t.shape[2]), t.dtype)
     for index in range(start, stop):
-        np.dot(basis_rows, t[index], block)
+        multiply(basis_rows, t[index], block, loops)
         _store(block, index, projection)
 
 
 @kernel
-def _correlate(start: int, stop: int, t: Array, coefficients: Array) -> Array:
+def _correlate(start: int, stop: int, t: Array, coefficients: Array, loops: bool) -> Array:
     rank, (_, bands, width) = len(coefficients), t.shape
     u, part = np.empty((rank, width), t.dtype), np.empty((bands, rank), t.dtype)
     correlation = np.zeros((bands, rank))
     for index in range(start, stop):
         _load(coefficients, index, u)
-        np.dot(t[index], u.T, part)
+        multiply_transposed(t[index], u, part, loops)
         _accumulate(part, correlation)
     return correlation
 
@@ -181,6 +185,7 @@ def _update(
     weights: Array,
     project: bool,
     correlate: bool,
+    loops: bool,
 ) -> tuple[float, Array]:
     (bands, rank), width = basis.shape, y.shape[2]
     basis_rows = np.ascontiguousarray(basis.T)
@@ -190,13 +195,13 @@ def _update(
     for index in range(start, stop):
         t = stored_t[index] if len(stored_t) else scratch
         _load(coefficients, index, u)
-        np.dot(basis, u, t)
+        multiply(basis, u, t, loops)
         residual += _update_noise(y[index].ravel(), z[index].ravel(), t.ravel(), weights)
         if correlate:
-            np.dot(t, u.T, part)
+            multiply_transposed(t, u, part, loops)
             _accumulate(part, correlation)
         if project:
-            np.dot(basis_rows, t, u)
+            multiply(basis_rows, t, u, loops)
             _store(u, index, projection)
     return residual, correlation
 
