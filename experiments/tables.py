@@ -143,7 +143,7 @@ def format_value(metric: str, value: float, *, signed: bool = False) -> str:
     if math.isnan(value):
         return ABSENT
     three_digits = 2 - math.floor(math.log10(abs(value))) if 0 < abs(value) < 100 else 0
-    return f"{value:{'+' * signed}.{_DECIMALS.get(metric, min(three_digits, 4))}f}"
+    return f"{value:{'+' * signed}z.{_DECIMALS.get(metric, min(three_digits, 4))}f}"
 
 
 def _grouped(records: Iterable[Record], *fields: str) -> dict[tuple[Any, ...], list[Record]]:

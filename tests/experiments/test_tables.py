@@ -169,3 +169,8 @@ def test_the_latex_compiles_and_fits_its_pages(tmp_path):
 )
 def test_times_keep_three_digits(seconds, text):
     assert tables.format_value("seconds", seconds) == text
+
+
+def test_a_difference_that_rounds_to_zero_has_no_minus():
+    assert tables.format_value("mpsnr", -0.004, signed=True) == "+0.00"
+    assert tables.format_value("mpsnr", -0.006, signed=True) == "-0.01"
