@@ -7,11 +7,11 @@ column-major (pixels, bands, patches), so their modes 1, 2 and 3 are axes 2, 1 a
 import numpy as np
 
 from rctv._cube import Array
-from rctv._eigen import row_products
-from rctv._jit import kernel
-from rctv._patches import gather, scatter
-from rctv._tridiagonal import dense_leading_pairs
-from rctv.baselines._small_matrices import completed_polar, log_shrinkage, logsh_scalar
+from rctv._numerics.eigen import row_products
+from rctv._numerics.patches import gather, scatter
+from rctv._numerics.tridiagonal import dense_leading_pairs
+from rctv._runtime.jit import kernel
+from rctv.baselines._shared.small_matrices import completed_polar, log_shrinkage, logsh_scalar
 
 _LAMBDA, _FIRST_MU, _MU_GROWTH = 10.0, 275.0, 1.2
 _LOG_EPSILON = 36.0437  # −ln of the float64 precision: makes log(s) count as about 1 for any s > 0

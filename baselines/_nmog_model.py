@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import digamma
 
 from rctv._cube import Array
-from rctv._threads import map_threads
-from rctv.baselines._planes import band_products
-from rctv.baselines._shrinkage import gram_spectrum
-from rctv.baselines._triangles import is_diagonal, outer, posterior
+from rctv._runtime.threads import map_threads
+from rctv.baselines._nmog_triangles import is_diagonal, outer, posterior
+from rctv.baselines._shared.planes import band_products
+from rctv.baselines._shared.shrinkage import gram_spectrum
 
 _FIRST_RANK, _DROPPED = 30, 7
 _VAGUE, _VAGUE_GAMMA = 1e-3, 1e-6  # the priors of the mixtures (δ) and of γ

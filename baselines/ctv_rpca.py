@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, check_weight
-from rctv._threads import single_threaded_blas
-from rctv.baselines._callback import Callback, Reporter
-from rctv.baselines._gradients import GradientSystem, add_adjoints, add_differences
-from rctv.baselines._noise_term import NoiseTerm, penalties
-from rctv.baselines._planes import normalised_planes, shrink_bands, spectral_norm
+from rctv._runtime.threads import single_threaded_blas
+from rctv.baselines._shared.callback import Callback, Reporter
+from rctv.baselines._shared.gradients import GradientSystem, add_adjoints, add_differences
+from rctv.baselines._shared.noise_term import NoiseTerm, penalties
+from rctv.baselines._shared.planes import normalised_planes, shrink_bands, spectral_norm
 
 _GRADIENT_PENALTY = 0.25  # ν/μ
 

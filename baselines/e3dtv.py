@@ -17,13 +17,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, check_weight
-from rctv._jit import kernel
-from rctv._operators import polar, soft
-from rctv._threads import map_threads, single_threaded_blas
-from rctv.baselines._callback import Callback, Reporter
-from rctv.baselines._gradients import GradientSystem, add_adjoints, add_differences
-from rctv.baselines._noise_term import NoiseTerm, penalties, scalars
-from rctv.baselines._planes import check_rank, mix_bands, sum_over_pixels, unit_planes
+from rctv._numerics.operators import polar, soft
+from rctv._runtime.jit import kernel
+from rctv._runtime.threads import map_threads, single_threaded_blas
+from rctv.baselines._shared.callback import Callback, Reporter
+from rctv.baselines._shared.gradients import GradientSystem, add_adjoints, add_differences
+from rctv.baselines._shared.noise_term import NoiseTerm, penalties, scalars
+from rctv.baselines._shared.planes import check_rank, mix_bands, sum_over_pixels, unit_planes
 
 _FIRST_PENALTY = 0.01
 

@@ -18,10 +18,10 @@ from numpy.typing import ArrayLike
 
 from rctv._cube import Array, bands_first, check_integer, check_weight
 from rctv._subspace import compose, hysime
-from rctv.baselines._bm3d import denoise_image
-from rctv.baselines._gaussian import in_unit_noise
-from rctv.baselines._planes import band_products, mix_bands
-from rctv.baselines._shrinkage import gram_spectrum
+from rctv.baselines._fasthyde_bm3d import denoise_image
+from rctv.baselines._shared.gaussian import in_unit_noise
+from rctv.baselines._shared.planes import band_products, mix_bands
+from rctv.baselines._shared.shrinkage import gram_spectrum
 from rctv.errors import InputError
 
 

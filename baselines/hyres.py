@@ -19,11 +19,11 @@ import pywt
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, bands_first
-from rctv._operators import soft
+from rctv._numerics.operators import soft
 from rctv._subspace import compose
-from rctv.baselines._gaussian import in_unit_noise
-from rctv.baselines._planes import band_products, mix_bands
-from rctv.baselines._shrinkage import gram_spectrum
+from rctv.baselines._shared.gaussian import in_unit_noise
+from rctv.baselines._shared.planes import band_products, mix_bands
+from rctv.baselines._shared.shrinkage import gram_spectrum
 
 _WAVELET, _LEVELS, _BOUNDARY = "db5", 5, "periodization"
 _THRESHOLDS = 64

@@ -19,11 +19,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, check_integer, check_weight
-from rctv._patches import aggregate, match
-from rctv.baselines._callback import Callback
-from rctv.baselines._gaussian import Passes, unit_cube
+from rctv._numerics.patches import aggregate, match
 from rctv.baselines._kbr_groups import restore_groups
-from rctv.baselines._nonlocal import reference_patches, remaining_noise
+from rctv.baselines._shared.callback import Callback
+from rctv.baselines._shared.gaussian import Passes, unit_cube
+from rctv.baselines._shared.patch_groups import reference_patches, remaining_noise
 
 # The authors' table. A row is a range of σ: p, K, γ, and the ADMM steps of each pass.
 _SIGMA_LIMITS = (0.1, 0.15, 0.2, 0.25)

@@ -18,11 +18,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, check_integer, check_weight
-from rctv._operators import difference, soft
-from rctv._threads import map_threads, single_threaded_blas
-from rctv.baselines._callback import Callback
-from rctv.baselines._gaussian import Passes, unit_cube
-from rctv.baselines._nonlocal import (
+from rctv._numerics.operators import difference, soft
+from rctv._runtime.threads import map_threads, single_threaded_blas
+from rctv.baselines._shared.callback import Callback
+from rctv.baselines._shared.gaussian import Passes, unit_cube
+from rctv.baselines._shared.patch_groups import (
     match_on_mean,
     reference_patches,
     remaining_noise,

@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, check_weight
-from rctv._threads import single_threaded_blas
-from rctv.baselines._callback import Callback, Reporter
-from rctv.baselines._noise_term import NoiseTerm, penalties
-from rctv.baselines._planes import check_rank, normalised_planes, shrink_bands
-from rctv.baselines._shrinkage import soft_leading
+from rctv._runtime.threads import single_threaded_blas
+from rctv.baselines._shared.callback import Callback, Reporter
+from rctv.baselines._shared.noise_term import NoiseTerm, penalties
+from rctv.baselines._shared.planes import check_rank, normalised_planes, shrink_bands
+from rctv.baselines._shared.shrinkage import soft_leading
 
 
 def denoise(

@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, bands_last, check_integer, check_weight
-from rctv._jit import kernel
-from rctv._operators import clip_scalar
-from rctv._patches import aggregate, gather, grid, scatter
-from rctv.baselines._planes import unit_planes
+from rctv._numerics.operators import clip_scalar
+from rctv._numerics.patches import aggregate, gather, grid, scatter
+from rctv._runtime.jit import kernel
+from rctv.baselines._shared.planes import unit_planes
 
 
 def denoise(

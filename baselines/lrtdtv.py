@@ -19,12 +19,12 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, check_weight
-from rctv._threads import map_threads
-from rctv.baselines._callback import Callback, Reporter
-from rctv.baselines._noise_term import penalties
-from rctv.baselines._planes import band_products, check_rank, mix_bands, unit_planes
-from rctv.baselines._shrinkage import gram_spectrum
-from rctv.baselines._smooth_copy import anisotropic_tv_step, solve_with_copy
+from rctv._runtime.threads import map_threads
+from rctv.baselines._shared.callback import Callback, Reporter
+from rctv.baselines._shared.noise_term import penalties
+from rctv.baselines._shared.planes import band_products, check_rank, mix_bands, unit_planes
+from rctv.baselines._shared.shrinkage import gram_spectrum
+from rctv.baselines._shared.smooth_copy import anisotropic_tv_step, solve_with_copy
 from rctv.errors import InputError
 
 _FIRST_PENALTY = 0.3

@@ -19,13 +19,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, check_integer, check_weight
-from rctv._jit import kernel
-from rctv._periodic import PeriodicSystem
-from rctv._threads import for_blocks, map_threads, single_threaded_blas
-from rctv.baselines._callback import Callback, Reporter
-from rctv.baselines._gradients import add_adjoints, band_laplacian, neighbours
-from rctv.baselines._noise_term import scalars
-from rctv.baselines._planes import band_products, check_rank, mix_bands, norm, unit_planes
+from rctv._numerics.periodic import PeriodicSystem
+from rctv._runtime.jit import kernel
+from rctv._runtime.threads import for_blocks, map_threads, single_threaded_blas
+from rctv.baselines._shared.callback import Callback, Reporter
+from rctv.baselines._shared.gradients import add_adjoints, band_laplacian, neighbours
+from rctv.baselines._shared.noise_term import scalars
+from rctv.baselines._shared.planes import band_products, check_rank, mix_bands, norm, unit_planes
 
 _PROXIMAL = 0.1  # ρ
 _INNER_ITERATIONS = 10

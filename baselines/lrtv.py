@@ -17,13 +17,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, check_weight
-from rctv._rof import rof, zero_dual
-from rctv._threads import map_threads
-from rctv.baselines._callback import Callback, Reporter
-from rctv.baselines._noise_term import penalties
-from rctv.baselines._planes import check_rank, normalised_planes, shrink_bands
-from rctv.baselines._shrinkage import soft_leading
-from rctv.baselines._smooth_copy import solve_with_copy
+from rctv._numerics.rof import rof, zero_dual
+from rctv._runtime.threads import map_threads
+from rctv.baselines._shared.callback import Callback, Reporter
+from rctv.baselines._shared.noise_term import penalties
+from rctv.baselines._shared.planes import check_rank, normalised_planes, shrink_bands
+from rctv.baselines._shared.shrinkage import soft_leading
+from rctv.baselines._shared.smooth_copy import solve_with_copy
 
 _SWEEPS = 6
 

@@ -23,15 +23,15 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, check_integer, check_weight
-from rctv.baselines._callback import Callback
-from rctv.baselines._gaussian import Passes, unit_cube
-from rctv.baselines._nonlocal import (
+from rctv.baselines._shared.callback import Callback
+from rctv.baselines._shared.gaussian import Passes, unit_cube
+from rctv.baselines._shared.patch_groups import (
     match_on_mean,
     reference_patches,
     remaining_noise,
     shrink_groups,
 )
-from rctv.baselines._shrinkage import gram_spectrum
+from rctv.baselines._shared.shrinkage import gram_spectrum
 
 _PATCH, _STEP, _WINDOW = 5, 4, 30
 # The authors' table. A row is a range of 255σ: K₀, then (k₀, γ) for ≤ 50, ≤ 100 and more bands.

@@ -17,10 +17,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, bands_last, check_integer, check_weight
-from rctv._threads import single_threaded_blas
-from rctv.baselines._callback import Callback, Reporter
+from rctv._runtime.threads import single_threaded_blas
 from rctv.baselines._nmog_model import Model
-from rctv.baselines._planes import check_rank, unit_planes
+from rctv.baselines._shared.callback import Callback, Reporter
+from rctv.baselines._shared.planes import check_rank, unit_planes
 
 
 def denoise(

@@ -20,11 +20,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, check_integer, check_weight
-from rctv._patches import gather, grid, scatter
-from rctv._threads import map_threads, single_threaded_blas
-from rctv.baselines._gaussian import unit_cube
-from rctv.baselines._kmeans import kmeans
-from rctv.baselines._shrinkage import gram_spectrum
+from rctv._numerics.patches import gather, grid, scatter
+from rctv._runtime.threads import map_threads, single_threaded_blas
+from rctv.baselines._shared.gaussian import unit_cube
+from rctv.baselines._shared.shrinkage import gram_spectrum
+from rctv.baselines._tdl_kmeans import kmeans
 
 _BLOCK, _SMOOTH_VARIANCE = 32, 0.01
 _BLURRED_SIGMA = 0.05

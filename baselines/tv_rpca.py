@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, check_weight
-from rctv.baselines._callback import Callback, Reporter
-from rctv.baselines._noise_term import penalties
-from rctv.baselines._planes import normalised_planes, shrink_bands
-from rctv.baselines._shrinkage import soft_leading
-from rctv.baselines._smooth_copy import anisotropic_tv_step, solve_with_copy
+from rctv.baselines._shared.callback import Callback, Reporter
+from rctv.baselines._shared.noise_term import penalties
+from rctv.baselines._shared.planes import normalised_planes, shrink_bands
+from rctv.baselines._shared.shrinkage import soft_leading
+from rctv.baselines._shared.smooth_copy import anisotropic_tv_step, solve_with_copy
 
 
 def denoise(

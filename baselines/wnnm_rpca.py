@@ -16,13 +16,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, check_weight
-from rctv._jit import kernel
-from rctv._operators import clip_scalar
-from rctv._threads import map_threads, single_threaded_blas
-from rctv.baselines._callback import Callback, Reporter
-from rctv.baselines._noise_term import penalties, scalars
-from rctv.baselines._planes import norm, peak, shrink_bands, spectral_norm, unit_planes
-from rctv.baselines._shrinkage import logsh
+from rctv._numerics.operators import clip_scalar
+from rctv._runtime.jit import kernel
+from rctv._runtime.threads import map_threads, single_threaded_blas
+from rctv.baselines._shared.callback import Callback, Reporter
+from rctv.baselines._shared.noise_term import penalties, scalars
+from rctv.baselines._shared.planes import norm, peak, shrink_bands, spectral_norm, unit_planes
+from rctv.baselines._shared.shrinkage import logsh
 
 
 def denoise(

@@ -17,7 +17,7 @@ from measure import can_measure_memory, scene, show
 
 from rctv import noise
 from rctv._cube import Array
-from rctv._memory import format_size, parse_size
+from rctv._runtime.memory import format_size, parse_size
 from rctv.io import Metadata
 from rctv.io._open import open_source
 from rctv.io._output import Output

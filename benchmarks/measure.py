@@ -12,9 +12,9 @@ from rich.table import Table
 from scipy.ndimage import gaussian_filter1d, zoom
 
 from rctv._cube import Array
-from rctv._memory import release_freed_memory
+from rctv._runtime.memory import release_freed_memory
+from rctv._runtime.threads import thread_count
 from rctv._solver.reference import solve_reference
-from rctv._threads import thread_count
 
 PAPER_SHAPE = (512, 512, 31)
 RANK, TAU = 6, 0.8

@@ -9,9 +9,9 @@ from measure import RANK, TAU, scene, show
 
 from rctv import io, metrics
 from rctv._cube import Array
-from rctv._scenes import pipeline
-from rctv._scenes.methods import Blind, Method, Paper
-from rctv._scenes.tiles import Tile
+from rctv._tiling import pipeline
+from rctv._tiling.denoisers import Blind, Method, Paper
+from rctv._tiling.tiles import Tile
 from rctv.experiments.noising import noise_case
 from rctv.io._open import open_source
 from rctv.io._source import Source, Window

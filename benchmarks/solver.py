@@ -18,9 +18,9 @@ from measure import (
 
 import rctv
 from rctv._cube import Array
+from rctv._runtime.threads import for_blocks
 from rctv._solver.admm import run
 from rctv._solver.schedules import SCHEDULES
-from rctv._threads import for_blocks
 from rctv.metrics import mpsnr
 
 SHAPES = (PAPER_SHAPE, (200, 200, 160))

@@ -9,7 +9,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 from rich.console import Console
 
-from rctv._storage import data_folder
+from rctv._runtime.folders import data_folder
 from rctv.data_scripts._download import DownloadError, ServerUnusableError, download
 from rctv.data_scripts._hosts import resolve
 from rctv.data_scripts._install import contents_of, holds, install_cube, install_files

@@ -14,7 +14,7 @@ from typing import IO
 
 import numpy as np
 
-from rctv._storage import atomic_path
+from rctv._runtime.folders import atomic_path
 from rctv.data_scripts._download import MAX_FILE_BYTES, sha256
 from rctv.data_scripts._recipe import Recipe
 from rctv.data_scripts._scenes import damaged

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array
-from rctv._storage import atomic_path
+from rctv._runtime.folders import atomic_path
 from rctv.data_scripts._recipe import Recipe
 from rctv.data_scripts._source import Source, search_folders, writable_folder
 from rctv.errors import InputError

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rctv._cube import Array
-from rctv._storage import data_folder, user_cache_folder
+from rctv._runtime.folders import data_folder, user_cache_folder
 from rctv.errors import InputError, UnavailableError
 
 # A scene's name becomes part of paths and URLs.

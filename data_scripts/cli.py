@@ -10,7 +10,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.table import Table
 
-from rctv._pipes import exit_on_closed_pipe
+from rctv._runtime.command import exit_on_closed_pipe
 from rctv.data_scripts._acquire import adopt, fetch
 from rctv.data_scripts._catalogue import Dataset, datasets
 from rctv.data_scripts._install import verify

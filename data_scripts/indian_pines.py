@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array, check_integer
-from rctv._threads import single_threaded_blas
+from rctv._runtime.threads import single_threaded_blas
 from rctv.data_scripts._recipe import Recipe
 from rctv.errors import InputError, UnavailableError
 

@@ -14,7 +14,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, ListConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from rctv._pipes import exit_on_closed_pipe
+from rctv._runtime.command import exit_on_closed_pipe
 from rctv.errors import InputError, UnavailableError
 
 # The rest is imported where it is used, so that --help and a mistyped key answer at once.

@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 from threadpoolctl import threadpool_info
 
-from rctv._threads import thread_count
+from rctv._runtime.threads import thread_count
 
 _PACKAGES = ("rctv-hsi", "numpy", "scipy", "numba", "torch", "mlflow", "hydra-core")
 

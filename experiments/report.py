@@ -7,8 +7,8 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rctv._pipes import exit_on_closed_pipe
-from rctv._storage import atomic_path
+from rctv._runtime.command import exit_on_closed_pipe
+from rctv._runtime.folders import atomic_path
 from rctv.errors import InputError
 from rctv.experiments.tracking import DEFAULT_EXPERIMENT, Store
 

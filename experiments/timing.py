@@ -14,7 +14,7 @@ import psutil
 from numba.core.event import install_timer
 
 from rctv._cube import Array
-from rctv._memory import release_freed_memory
+from rctv._runtime.memory import release_freed_memory
 from rctv.experiments.identity import digest
 
 WARM_UP_SIDE = 32

@@ -17,8 +17,8 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from rctv._cube import Array, check_integer
-from rctv._pipes import exit_on_closed_pipe
-from rctv._threads import thread_count
+from rctv._runtime.command import exit_on_closed_pipe
+from rctv._runtime.threads import thread_count
 from rctv.baselines._networks import weights
 from rctv.baselines._networks.entry import require_torch
 from rctv.baselines._networks.recipe import Recipe

@@ -20,7 +20,7 @@ import numpy as np
 from omegaconf import OmegaConf
 
 from rctv._cube import Array, check_integer
-from rctv._storage import atomic_path
+from rctv._runtime.folders import atomic_path
 from rctv.errors import InputError, UnavailableError
 from rctv.experiments import tuned
 from rctv.experiments.identity import code_digest, digest

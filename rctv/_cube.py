@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from rctv._threads import for_blocks
+from rctv._runtime.threads import for_blocks
 from rctv.errors import InputError
 
 Array = NDArray[Any]

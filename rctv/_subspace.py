@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, as_cube
-from rctv._threads import for_blocks, single_threaded_blas
+from rctv._runtime.threads import for_blocks, single_threaded_blas
 from rctv.errors import InputError
 
 _RIDGE = 1e-12

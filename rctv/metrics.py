@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, as_cube, working_dtype
-from rctv._jit import kernel
-from rctv._threads import for_blocks
+from rctv._runtime.jit import kernel
+from rctv._runtime.threads import for_blocks
 from rctv.errors import InputError
 
 __all__ = [

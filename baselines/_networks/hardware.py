@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import torch
 
-from rctv._threads import thread_count
+from rctv._runtime.threads import thread_count
 from rctv.errors import InputError
 
 

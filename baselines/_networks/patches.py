@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from rctv._cube import Array
-from rctv._threads import map_threads
+from rctv._runtime.threads import map_threads
 from rctv.baselines._networks.network import Network
 from rctv.baselines._networks.recipe import Recipe
 

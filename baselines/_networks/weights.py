@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rctv._storage import atomic_path, data_folder, user_cache_folder
+from rctv._runtime.folders import atomic_path, data_folder, user_cache_folder
 from rctv.errors import InputError, UnavailableError
 
 if TYPE_CHECKING:

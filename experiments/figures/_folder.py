@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rctv._cube import Array
-from rctv._storage import atomic_path
+from rctv._runtime.folders import atomic_path
 
 INDEX = "figures.json"
 VERSION = 1

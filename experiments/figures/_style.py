@@ -16,7 +16,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from matplotlib.transforms import Bbox
 
 from rctv._cube import Array
-from rctv._storage import atomic_path
+from rctv._runtime.folders import atomic_path
 
 # Okabe and Ito's colour-blind-safe set, less its yellow. Markers and dashes back it up.
 ACCENT, BLUE, GREEN, ORANGE = "#D55E00", "#0072B2", "#009E73", "#E69F00"

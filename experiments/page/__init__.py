@@ -13,7 +13,7 @@ import pandas as pd
 from PIL import Image
 
 from rctv._cube import Array
-from rctv._storage import atomic_path
+from rctv._runtime.folders import atomic_path
 from rctv.experiments import paper, tables
 from rctv.experiments.figures import Drawn
 from rctv.experiments.page import _grids

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rctv._cube import Array, working_dtype
-from rctv._threads import for_blocks
+from rctv._runtime.threads import for_blocks
 from rctv.errors import InputError
 
 MIN_PIXELS = 64

@@ -7,8 +7,8 @@ import numpy as np
 
 from rctv._blind.law import MANY_BANDS, MIN_VARIANCE
 from rctv._cube import Array
-from rctv._jit import kernel
-from rctv._threads import for_blocks
+from rctv._runtime.jit import kernel
+from rctv._runtime.threads import for_blocks
 
 _MAX_RANK = 40
 _DETAIL_SHARE, _WIDE_SHARE = 0.3, 0.4

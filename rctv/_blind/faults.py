@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array
-from rctv._jit import kernel
-from rctv._threads import for_blocks
+from rctv._runtime.jit import kernel
+from rctv._runtime.threads import for_blocks
 
 _MIN_LINE = 8
 _BORDER_WIDTH = 8

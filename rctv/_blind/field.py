@@ -13,8 +13,8 @@ from rctv._blind.law import Law, Probes
 from rctv._blind.stripes import SUMS, Stripes, add_line_sums
 from rctv._blind.weights import excuse_runs, fill_weights, tolerate_unusual_pixels, usual_outliers
 from rctv._cube import Array
-from rctv._jit import kernel
-from rctv._threads import for_blocks
+from rctv._runtime.jit import kernel
+from rctv._runtime.threads import for_blocks
 
 _ROWS = 32
 _MIN_PRECISION = 0.02

@@ -11,9 +11,9 @@ from collections.abc import Callable
 import numpy as np
 
 from rctv._cube import Array
-from rctv._eigen import eigenpairs_above
-from rctv._jit import kernel
-from rctv._patches import aggregate, gather, grid, match, scatter
+from rctv._numerics.eigen import eigenpairs_above
+from rctv._numerics.patches import aggregate, gather, grid, match, scatter
+from rctv._runtime.jit import kernel
 
 _GUIDE_IMAGES = 4
 _JOINT_AXES = 6

@@ -13,8 +13,8 @@ from rctv._blind.law import Law, Probes, first_law, refit
 from rctv._blind.tv import total_variation
 from rctv._blind.wiener import local_wiener
 from rctv._cube import Array, working_dtype
-from rctv._limits import MAX_BANDS
-from rctv._threads import for_blocks, single_threaded_blas
+from rctv._runtime.limits import MAX_BANDS
+from rctv._runtime.threads import for_blocks, single_threaded_blas
 from rctv.errors import InputError
 
 Progress = Callable[[float], None]

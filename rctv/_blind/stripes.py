@@ -5,7 +5,7 @@ from scipy.ndimage import median_filter
 
 from rctv._blind.law import Law
 from rctv._cube import Array
-from rctv._jit import kernel
+from rctv._runtime.jit import kernel
 
 SUMS = 8
 _STANDARD_ERRORS = 3.8

@@ -7,10 +7,10 @@ materials: its spectra are multiplied by C(C + εI)⁻¹, where C is their covar
 import numpy as np
 
 from rctv._cube import Array
-from rctv._jit import kernel
-from rctv._patches import aggregate, gather, grid, scatter
-from rctv._rof import rof, zero_dual
-from rctv._threads import map_threads
+from rctv._numerics.patches import aggregate, gather, grid, scatter
+from rctv._numerics.rof import rof, zero_dual
+from rctv._runtime.jit import kernel
+from rctv._runtime.threads import map_threads
 
 _FIRST_WEIGHT, _WEIGHT = 0.65, 0.75  # λ; the first image is the most detailed
 _ITERATIONS = 20

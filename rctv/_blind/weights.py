@@ -4,7 +4,7 @@ import numpy as np
 
 from rctv._blind.law import BINS, MANY_BANDS, Law
 from rctv._cube import Array
-from rctv._jit import kernel
+from rctv._runtime.jit import kernel
 
 _UNUSUAL = 9.0
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rctv._cube import Array
-from rctv._jit import kernel
-from rctv._threads import for_blocks
+from rctv._runtime.jit import kernel
+from rctv._runtime.threads import for_blocks
 
 _SIDE = 5
 _CAUTION = 1.3  # a 5×5 variance of pure noise often exceeds 1

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from types import FrameType
 
 from rctv._cli.arguments import parse
-from rctv._pipes import exit_on_closed_pipe
+from rctv._runtime.command import exit_on_closed_pipe
 from rctv.errors import InputError
 
 

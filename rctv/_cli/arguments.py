@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from rctv._memory import parse_size
+from rctv._runtime.memory import parse_size
 from rctv.errors import InputError
 
 _INPUT = "ENVI header or data file, GeoTIFF, .mat, .npy, .npz, or a folder of band images"

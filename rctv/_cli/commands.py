@@ -9,9 +9,9 @@ import numpy as np
 
 from rctv._cli import diagnosis
 from rctv._cli.terminal import progress, say, show_facts, show_table
-from rctv._memory import available_memory
-from rctv._scenes import cluster, pipeline
-from rctv._scenes.methods import DEFAULT_TAU, Blind, Method, Paper, UnsuitableCubeError
+from rctv._runtime.memory import available_memory
+from rctv._tiling import cluster, pipeline
+from rctv._tiling.denoisers import DEFAULT_TAU, Blind, Method, Paper, UnsuitableCubeError
 from rctv.errors import InputError
 from rctv.io._open import open_source
 from rctv.io._output import Output

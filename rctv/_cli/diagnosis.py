@@ -5,10 +5,10 @@ from math import prod
 import numpy as np
 
 from rctv._cube import Array
-from rctv._memory import format_size
-from rctv._scenes.findings import Lines
-from rctv._scenes.methods import Blind
-from rctv._scenes.pipeline import Outcome
+from rctv._runtime.memory import format_size
+from rctv._tiling.denoisers import Blind
+from rctv._tiling.findings import Lines
+from rctv._tiling.pipeline import Outcome
 from rctv.io._scene import Metadata
 from rctv.io._source import Source
 

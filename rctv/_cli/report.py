@@ -15,8 +15,8 @@ from matplotlib.image import imsave
 import rctv
 from rctv._cli import diagnosis
 from rctv._cube import Array
-from rctv._scenes.findings import Detail, Lines, overview_step
-from rctv._scenes.pipeline import Outcome
+from rctv._tiling.findings import Detail, Lines, overview_step
+from rctv._tiling.pipeline import Outcome
 
 _BEFORE, _AFTER = "#d9822b", "#17508f"
 _STYLE: Any = {

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from rctv._cube import Array, as_cube, bands_last, working_dtype
-from rctv._operators import polar
+from rctv._numerics.operators import polar
+from rctv._runtime.threads import single_threaded_blas
 from rctv._solver.data_term import DataTerm
 from rctv._solver.schedules import MAX_ITERATIONS, MAX_PENALTY, Schedule, smoothed_gram
 from rctv._solver.tv_term import TvTerm
 from rctv._subspace import compose
-from rctv._threads import single_threaded_blas
 from rctv.errors import InputError
 
 _MAX_ROOT_MEAN_SQUARE = 4

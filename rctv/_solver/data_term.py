@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array
-from rctv._jit import kernel
-from rctv._operators import clip_scalar
+from rctv._numerics.operators import clip_scalar
+from rctv._runtime.jit import kernel
+from rctv._runtime.threads import for_blocks
 from rctv._solver.products import loops_are_quicker, multiply, multiply_transposed
 from rctv._solver.schedules import POOL, Schedule
-from rctv._threads import for_blocks
 
 _BLOCK_VALUES = 1 << 13
 _LOOP_WIDTH = 512  # the loops of `multiply` need long rows

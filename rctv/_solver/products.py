@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_info
 
 from rctv._cube import Array
-from rctv._jit import kernel
+from rctv._runtime.jit import kernel
 
 _REPACKING_ARCHITECTURES = {"Haswell", "Zen"}
 _MAX_LOOP_RANK = 16  # from about 20 up, BLAS is as quick

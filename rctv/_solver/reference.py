@@ -7,8 +7,8 @@ import numpy as np
 import scipy.fft
 
 from rctv._cube import Array
-from rctv._operators import difference, difference_adjoint, polar, soft
-from rctv._periodic import difference_symbol
+from rctv._numerics.operators import difference, difference_adjoint, polar, soft
+from rctv._numerics.periodic import difference_symbol
 from rctv._solver.admm import Solution
 from rctv._solver.schedules import MAX_ITERATIONS, MAX_PENALTY, POOL, SCHEDULES, smoothed_gram
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array
-from rctv._jit import kernel
-from rctv._operators import clip_scalar
-from rctv._periodic import PeriodicSystem
-from rctv._threads import map_threads, thread_count
+from rctv._numerics.operators import clip_scalar
+from rctv._numerics.periodic import PeriodicSystem
+from rctv._runtime.jit import kernel
+from rctv._runtime.threads import map_threads, thread_count
 
 
 class TvTerm:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rctv._cube import as_cube
-from rctv._memory import available_memory, format_size
+from rctv._runtime.memory import available_memory, format_size
 from rctv.errors import InputError
 from rctv.io._open import open_source
 from rctv.io._output import Output

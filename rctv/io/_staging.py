@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from rctv._memory import format_size
+from rctv._runtime.memory import format_size
 from rctv.errors import InputError
 from rctv.io._source import cause
 

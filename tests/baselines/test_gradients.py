@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from rctv._operators import difference, difference_adjoint, soft
-from rctv.baselines._gradients import (
+from rctv._numerics.operators import difference, difference_adjoint, soft
+from rctv.baselines._shared.gradients import (
     GradientSystem,
     add_adjoints,
     add_differences,

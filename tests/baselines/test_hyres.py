@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rctv._operators import soft
+from rctv._numerics.operators import soft
 from rctv.baselines import hyres
 from rctv.metrics import mpsnr
 

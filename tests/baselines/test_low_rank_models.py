@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from skimage.restoration import denoise_tv_chambolle
 
-from rctv._operators import difference, difference_adjoint
+from rctv._numerics.operators import difference, difference_adjoint
 from rctv.baselines import ctv_rpca, e3dtv, lrmf, lrmr, lrtdtv, lrtfdfr, lrtv, tv_rpca, wnnm_rpca
 from rctv.errors import InputError
 

@@ -4,7 +4,7 @@ from scipy.special import digamma, softmax
 
 from rctv.baselines import nmog
 from rctv.baselines._nmog_model import Model
-from rctv.baselines._triangles import outer, posterior
+from rctv.baselines._nmog_triangles import outer, posterior
 
 
 def test_posterior_equals_dense_inverses():

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from rctv._operators import polar
-from rctv._patches import grid
+from rctv._numerics.operators import polar
+from rctv._numerics.patches import grid
 from rctv.baselines import fasthyde, hyres, kbr, llrt, ngmeet, nmog, tdl
-from rctv.baselines._nonlocal import match_on_mean, shrink_groups
-from rctv.baselines._shrinkage import logsh, shrink_singular_values
-from rctv.baselines._small_matrices import completed_polar
+from rctv.baselines._shared.patch_groups import match_on_mean, shrink_groups
+from rctv.baselines._shared.shrinkage import logsh, shrink_singular_values
+from rctv.baselines._shared.small_matrices import completed_polar
 from rctv.errors import InputError
 from rctv.metrics import mpsnr
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from rctv.baselines._planes import shrink_bands, spectral_norm
-from rctv.baselines._shrinkage import logsh, soft_leading
+from rctv.baselines._shared.planes import shrink_bands, spectral_norm
+from rctv.baselines._shared.shrinkage import logsh, soft_leading
 
 
 @pytest.mark.parametrize("rank", [None, 2])

@@ -21,7 +21,7 @@ def test_a_digest_ignores_key_order_and_the_spelling_of_numbers():
 
 def test_rctvs_fingerprint_covers_its_kernels_and_not_the_blind_denoiser():
     modules = imported_modules(module_of("rctv"))
-    assert {"rctv._solver.admm", "rctv._solver.schedules", "rctv._jit"} <= modules
+    assert {"rctv._solver.admm", "rctv._solver.schedules", "rctv._runtime.jit"} <= modules
     assert not [name for name in modules if name.startswith(("rctv._blind", "rctv.baselines"))]
 
 

@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 
 import rctv
 from rctv._methods import rctv as rctv_method
-from rctv._operators import difference, difference_adjoint, soft
+from rctv._numerics.operators import difference, difference_adjoint, soft
 from rctv._solver.reference import solve_reference
 from rctv._solver.tv_term import TvTerm
 from rctv.errors import InputError

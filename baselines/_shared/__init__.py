@@ -1,0 +1,1 @@
+"""What several baselines use. A part that serves one method carries that method's name."""

@@ -1,0 +1,1 @@
+"""Operators and small solvers that several methods share, one implementation of each."""

@@ -1,0 +1,1 @@
+"""How the code runs: compiling, threads, memory, folders, and the wrapper of every command."""
