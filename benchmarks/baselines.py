@@ -15,10 +15,10 @@ import measure
 
 from rctv._cube import Array
 from rctv.errors import InputError
-from rctv.experiments.methods import check_methods, method_names, resolve
-from rctv.experiments.scenes import import_target
-from rctv.experiments.timing import WARM_UP_SIDE, warm_up
-from rctv.experiments.tuned import method_parameters
+from rctv.experiments.bench.timing import WARM_UP_SIDE, warm_up
+from rctv.experiments.config.compose import check_methods, method_names, resolve
+from rctv.experiments.config.scenes import import_target
+from rctv.experiments.config.tuned import method_parameters
 
 TIME_TARGET = 3
 OTHER_TIME_TARGETS = {"ngmeet": 5, "tdl": 5, "llrt": 25, "kbr": 25}

@@ -11,7 +11,7 @@ import rctv
 from rctv._cube import Array
 from rctv.data_scripts import cave
 from rctv.errors import InputError
-from rctv.experiments.noising import noise_case
+from rctv.experiments.config.noise import noise_case
 from rctv.metrics import mpsnr
 from rctv.noise import Compose, Gaussian, RandomImpulses, SaltAndPepper, SignalDependent
 

@@ -40,7 +40,7 @@ def scene(shape: tuple[int, int, int], seed: int = 0) -> Array:
 
 def noisy_scene(shape: tuple[int, int, int] = PAPER_SHAPE, case: str = "c") -> Array:
     """`scene` under one of the paper's noise cases."""
-    from rctv.experiments.noising import noise_case
+    from rctv.experiments.config.noise import noise_case
 
     return np.asarray(noise_case(case)(scene(shape), np.random.default_rng(1)), np.float32)
 

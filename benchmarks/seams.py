@@ -12,7 +12,7 @@ from rctv._cube import Array
 from rctv._tiling import pipeline
 from rctv._tiling.denoisers import Blind, Method, Paper
 from rctv._tiling.tiles import Tile
-from rctv.experiments.noising import noise_case
+from rctv.experiments.config.noise import noise_case
 from rctv.io._open import open_source
 from rctv.io._source import Source, Window
 

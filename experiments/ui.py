@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from rctv.errors import InputError
-from rctv.experiments.tracking import Store, connect, resolve_uri, shown
+from rctv.experiments.tracking.store import Store, connect, resolve_uri, shown
 
 _HOST = "127.0.0.1"
 _VIEW = "scores"

@@ -10,11 +10,11 @@ import pytest
 import rctv.baselines
 from rctv.data_scripts import synthetic
 from rctv.errors import InputError, UnavailableError
-from rctv.experiments.methods import method_names, resolve
-from rctv.experiments.noising import noise_case
-from rctv.experiments.scenes import import_target
-from rctv.experiments.tune import TRIALS, search_ranges
-from rctv.experiments.tuned import KINDS, method_parameters, read_winners
+from rctv.experiments.config.compose import method_names, resolve
+from rctv.experiments.config.noise import noise_case
+from rctv.experiments.config.scenes import import_target
+from rctv.experiments.config.tuned import KINDS, method_parameters, read_winners
+from rctv.experiments.tune.cli import TRIALS, search_ranges
 from rctv.metrics import mpsnr
 
 CASES = {"gaussian": "a", "mixed": "c"}

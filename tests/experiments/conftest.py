@@ -15,7 +15,7 @@ PRELOADED = [
     "mlflow.store.tracking.sqlalchemy_store",
     "numba.np.arraymath",
     "rctv._methods",
-    "rctv.experiments.supervisor",
+    "rctv.experiments.bench.supervisor",
 ]
 ENTER_COMMAND = """
 import gc, os, sys
@@ -85,7 +85,7 @@ class Workspace:
         return (self.folder / name).read_text(encoding="utf-8")
 
     def store(self):
-        from rctv.experiments.tracking import Store
+        from rctv.experiments.tracking.store import Store
 
         return Store.open(str(self.folder / "mlflow.db"))
 

@@ -9,8 +9,8 @@ from PIL import Image
 
 import rctv
 from rctv.data_scripts import synthetic
-from rctv.experiments.noising import noise_case, noise_rng
-from rctv.experiments.runs import read_runs
+from rctv.experiments.config.noise import noise_case, noise_rng
+from rctv.experiments.tracking.records import read_runs
 
 EXPERIMENTS = sorted(path.stem for path in (files("rctv.conf") / "experiment").iterdir())
 

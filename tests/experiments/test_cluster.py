@@ -13,8 +13,8 @@ import psutil
 import pytest
 from omegaconf import OmegaConf
 
-from rctv.experiments.runs import read_runs
-from rctv.experiments.tracking import Store
+from rctv.experiments.tracking.records import read_runs
+from rctv.experiments.tracking.store import Store
 
 pytest.importorskip("submitit", reason="needs the cluster extra")
 

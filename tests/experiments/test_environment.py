@@ -1,6 +1,6 @@
 import pytest
 
-from rctv.experiments.environment import cpu_name
+from rctv.experiments.tracking.environment import cpu_name
 
 CPUINFO = "processor\t: 0\ncpu family\t: {}\nmodel\t\t: {}\nmodel name\t: {}\n\nprocessor\t: 1\n"
 

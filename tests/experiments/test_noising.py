@@ -3,7 +3,7 @@ import pytest
 from hydra import compose, initialize_config_module
 
 from rctv.errors import InputError
-from rctv.experiments.noising import noise_case, noise_rng
+from rctv.experiments.config.noise import noise_case, noise_rng
 
 
 def on_grey(case, protocol="stated", shape=(48, 512, 31)):

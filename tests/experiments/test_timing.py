@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from rctv.experiments import timing
+from rctv.experiments.bench import timing
 
 
 def test_the_clock_stops_while_an_iterate_is_scored(monkeypatch):

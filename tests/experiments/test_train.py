@@ -10,9 +10,9 @@ from omegaconf import OmegaConf
 from rctv.baselines._networks import weights
 from rctv.baselines._networks.recipe import Recipe
 from rctv.errors import InputError
-from rctv.experiments import runs
-from rctv.experiments.tracking import Store
-from rctv.experiments.train import _refuse_test_scenes, train
+from rctv.experiments.tracking import records as runs
+from rctv.experiments.tracking.store import Store
+from rctv.experiments.train.cli import _refuse_test_scenes, train
 
 TINY = [
     *("network=hsi_cnn", "dataset=synthetic", "dataset.scenes=[one,two]", "cases=[a,c]"),

@@ -5,8 +5,9 @@ import sys
 import pytest
 
 from rctv.errors import InputError
-from rctv.experiments import tune, tuned
-from rctv.experiments.search import Range, search
+from rctv.experiments.config import tuned
+from rctv.experiments.tune import cli as tune
+from rctv.experiments.tune.search import Range, search
 
 METHOD = """
 _target_: scipy.ndimage.gaussian_filter

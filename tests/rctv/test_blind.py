@@ -10,7 +10,7 @@ from rctv import noise
 from rctv._blind import fit, restore
 from rctv.data_scripts import synthetic
 from rctv.errors import InputError
-from rctv.experiments.noising import noise_case
+from rctv.experiments.config.noise import noise_case
 from rctv.metrics import mpsnr
 
 PRIORS = ["tv", "nonlocal"]

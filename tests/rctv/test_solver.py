@@ -11,7 +11,7 @@ from rctv._numerics.operators import difference, difference_adjoint, soft
 from rctv._solver.reference import solve_reference
 from rctv._solver.tv_term import TvTerm
 from rctv.errors import InputError
-from rctv.experiments.noising import noise_case
+from rctv.experiments.config.noise import noise_case
 from rctv.metrics import mpsnr
 
 MIXED = {"rank": 5, "tau": 0.8}

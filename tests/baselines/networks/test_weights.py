@@ -40,7 +40,7 @@ def test_importing_the_methods_and_the_command_needs_no_torch():
     code = (
         "import sys; sys.modules['torch'] = sys.modules['safetensors'] = None\n"
         "from rctv.baselines import grn_net, hsi_cnn, hsi_denet\n"
-        "from rctv.experiments.train import main\n"
+        "from rctv.experiments.train.cli import main\n"
         "main()"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

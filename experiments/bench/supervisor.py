@@ -1,0 +1,160 @@
+"""Look over a whole command before any of it runs, follow it, and sum it up."""
+
+import math
+import shutil
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import median
+
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.types import RunMode
+from omegaconf import DictConfig
+from rich.console import Console
+
+from rctv.errors import InputError, UnavailableError
+from rctv.experiments.bench.execute import describe
+from rctv.experiments.bench.plan import Run, plan_runs
+from rctv.experiments.bench.progress import Watcher, duration
+from rctv.experiments.report.table_formats import terminal_table
+from rctv.experiments.tracking import records as tracked_runs
+from rctv.experiments.tracking.store import Store, database_path, is_finished, resolve_uri, shown
+from rctv.experiments.ui import save_view
+
+_PAPER_VOXELS = 512 * 512 * 31  # the size for which `info.cost` is stated
+_SECONDS_TO_SCORE, _SECONDS_TO_RECORD = 0.6, 0.3
+
+
+class Supervisor:
+    def __init__(self, config: DictConfig) -> None:
+        self._config = config
+        self._console = Console(stderr=True, highlight=False)
+        self._watcher = Watcher(output_folder(config.hydra), self._console)
+
+    def start(self) -> None:
+        """Report every bad job at once, say how long the rest will take, and show the bar."""
+        _check_launcher(self._config)
+        planned: list[Run] = []
+        problems: dict[str, bool] = {}
+        with self._console.status("Checking the configs and the data"):
+            jobs = _jobs(self._config)
+            for job in jobs:
+                try:
+                    planned += plan_runs(job, job.hydra)
+                except Exception as error:
+                    problems[describe(error)] = not isinstance(error, UnavailableError)
+        if problems and not planned:
+            raise InputError("\n".join(problems))
+        for problem, fatal in problems.items():
+            self._watcher.report_problem(problem, fatal)
+
+        tracking = self._config.tracking
+        store = Store.open(tracking.uri, str(tracking.experiment), create=True)
+        save_view(store)
+        expected = _expected_seconds(planned, store)
+        total = len({run.key for run in planned})
+        if total:
+            plan = f"{total} run{'s' * (total > 1)}, {total - len(expected)} finished before"
+            if expected:
+                plan += f"; about {duration(sum(expected.values()))} of work on one worker"
+            self._say(f"{plan}. Recording in {shown(store.uri)}")
+        if self._config.dry_run:
+            self._say_time_by_method(planned, expected)
+        else:
+            self._watcher.start(expected)
+
+    def stop(self) -> None:
+        self._watcher.stop()
+
+    def summarise(self) -> bool:
+        """Print the results, and return whether nothing failed."""
+        watcher = self._watcher
+        runs = tracked_runs.current(watcher.records)
+        console = Console(highlight=False)
+        if not console.is_terminal:
+            console.width = 160
+        for _, rows in runs.groupby("table", sort=False):
+            console.print(terminal_table(rows))
+        counts = Counter({row["run_id"]: row["status"] for row in watcher.records}.values())
+        self._say(
+            f"{counts['finished']} finished ({len(watcher.reused)} of them before), "
+            f"{counts['failed']} failed, {counts['skipped']} skipped."
+        )
+        for problem, fatal in watcher.problems.items():
+            self._say(f"{'Not run' if fatal else 'Skipped'}: {problem}")
+        if counts["failed"]:
+            self._say(
+                "Each failed run has a traceback.txt in MLflow. The same command retries them."
+            )
+        return not counts["failed"] and not any(watcher.problems.values())
+
+    def _say_time_by_method(self, planned: Sequence[Run], expected: dict[str, float]) -> None:
+        methods = {run.key: run.params["method"] for run in planned}
+        totals: dict[str, float] = defaultdict(float)
+        for key, seconds in expected.items():
+            totals[methods[key]] += seconds
+        for method, seconds in totals.items():
+            self._say(f"  {method:<16}{duration(seconds):>8}")
+
+    def _say(self, text: str) -> None:
+        self._console.print(text, markup=False, soft_wrap=True)
+
+
+def output_folder(hydra: DictConfig) -> Path:
+    folder = hydra.sweep.dir if hydra.mode == RunMode.MULTIRUN else hydra.run.dir
+    return Path(hydra.runtime.cwd, folder)
+
+
+def _check_launcher(config: DictConfig) -> None:
+    on_slurm = config.hydra.launcher._target_.endswith("SlurmLauncher")
+    sweeping = config.hydra.mode == RunMode.MULTIRUN
+    if on_slurm and not sweeping:
+        raise InputError("Hydra uses a launcher only in a sweep. Add -m to run on Slurm.")
+    if on_slurm and database_path(resolve_uri(config.tracking.uri)):
+        raise InputError(
+            "Jobs on several machines cannot share a SQLite file safely. Start `mlflow server` and "
+            "set MLFLOW_TRACKING_URI to its address."
+        )
+    if on_slurm and not config.dry_run and not all(map(shutil.which, ("sbatch", "srun"))):
+        raise InputError(
+            "Slurm's sbatch and srun are not on PATH. Run this on a login node, or try the sweep "
+            "on this machine with hydra/launcher=submitit_local."
+        )
+
+
+def _jobs(config: DictConfig) -> list[DictConfig]:
+    """The configs that Hydra is about to launch; none if its sweeper picks them as it goes."""
+    hydra = config.hydra
+    if hydra.mode != RunMode.MULTIRUN:
+        return [config]
+    if not hydra.sweeper._target_.endswith("BasicSweeper"):
+        return []
+    loader = GlobalHydra.instance().config_loader()
+    arguments = [f"{key}={value}" for key, value in (hydra.sweeper.params or {}).items()]
+    parsed = OverridesParser.create(loader).parse_overrides([*arguments, *hydra.overrides.task])
+    (batch,) = BasicSweeper.split_arguments(parsed, None)
+    return [loader.load_sweep_config(config, overrides) for overrides in batch]
+
+
+def _expected_seconds(planned: Sequence[Run], store: Store) -> dict[str, float]:
+    """For each run still to make: from the method's runs at that size, or else its stated cost."""
+    finished: set[str] = set()
+    paces: dict[tuple[str, tuple[int, ...]], list[float]] = defaultdict(list)
+    for tracked in store.search():
+        for record in tracked_runs.records(tracked).values() if is_finished(tracked) else ():
+            finished.add(tracked.data.tags["key"])
+            shape = record["rows"], record["columns"], record["bands"]
+            size = math.prod(shape) / _PAPER_VOXELS
+            paces[record["method"], shape].append(record["seconds"] / size)
+
+    expected = {}
+    for run in planned:
+        if run.key not in finished:
+            info = run.config["method"]["info"]
+            earlier = paces.get((info["name"], run.scene.shape))
+            pace = median(earlier) if earlier else float(info.get("cost", 10))
+            size = 0 if run.unavailable else math.prod(run.scene.shape) / _PAPER_VOXELS
+            expected[run.key] = (pace + _SECONDS_TO_SCORE) * size + _SECONDS_TO_RECORD
+    return expected

@@ -1,0 +1,1 @@
+"""Composing configs, once for all commands, and what they name: scenes, noise, parameters."""

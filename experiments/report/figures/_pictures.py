@@ -1,0 +1,158 @@
+"""Figures that show the scenes themselves."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rctv._cube import Array
+from rctv.experiments.report.figures import _style as style
+from rctv.experiments.report.figures._montage import ZOOM, busiest_window, montage
+from rctv.experiments.report.figures._study import OURS, Study, View
+from rctv.experiments.report.figures._style import Sketch
+
+
+def gallery(study: Study) -> Iterator[Sketch]:
+    runs = {run.scene: run for run in study.runs.drop_duplicates("scene").itertuples()}
+    if len(runs) < 2:
+        return
+    role = "clean" if study.scored else "noisy"
+    pictures = [
+        (scene, study.view(runs[scene])[f"{role}_colour"])
+        for scene in study.scenes
+        if scene in runs
+    ]
+    credit = f" {study.display['credit']}." if str(study.display["credit"]) else ""
+    yield Sketch(
+        montage(pictures, columns=5),
+        title="The scenes",
+        caption="Each scene in false colour, with no noise added.",
+        source=f"{study.first.dataset_label}. {_colours(study.display)}{credit}",
+    )
+
+
+def restorations(study: Study) -> Iterator[Sketch]:
+    for case in study.shown_cases if study.scored else ():
+        runs = study.shown(case)
+        seen = [study.view(run) for run in runs]
+        pictures = [
+            ("Clean", seen[0]["clean_colour"]),
+            (f"Noisy\n{runs[0].noisy_mpsnr:.2f} dB", seen[0]["noisy_colour"]),
+            *(
+                (f"{run.title}\n{run.mpsnr:.2f} dB", view["estimate_colour"])
+                for run, view in zip(runs, seen, strict=True)
+            ),
+        ]
+        yield Sketch(
+            montage(pictures, window=busiest_window(seen[0]["clean_colour"])),
+            title=f"Restorations. {study.heading(case)}",
+            caption=f"Each method's result with its MPSNR. The marked square is enlarged {ZOOM}×.",
+            source=study.picture_source(study.scene, _colours(seen[0])),
+            suffix=case,
+        )
+
+
+def real_band(study: Study) -> Iterator[Sketch]:
+    if study.scored:
+        return
+    runs = study.shown(study.shown_cases[0])
+    seen = [study.view(run) for run in runs]
+    pictures = [("Original", seen[0]["noisy_band"])] + [
+        (f"{run.title}\n{style.seconds(run.seconds)}", view["estimate_band"])
+        for run, view in zip(runs, seen, strict=True)
+    ]
+    yield Sketch(
+        montage(pictures),
+        title=f"Real noise: band {seen[0]['band']}",
+        caption="One noisy band after each method, with its time for the whole cube.",
+        source=study.picture_source(study.scene, timed=True),
+    )
+
+
+def before_after(study: Study) -> Iterator[Sketch]:
+    """One of our methods if the study has any. The slider also gets the best of the others."""
+    case = study.shown_cases[-1]
+    runs = study.shown(case)
+    ours = [next((run for run in runs if run.method == name), None) for name in OURS]
+    others = sorted((run for run in runs if run.method not in OURS), key=_worse)
+    chosen = [*filter(None, ours), *others[:1]]
+    seen = {run.title: study.view(run) for run in chosen}
+    run, view = chosen[0], seen[chosen[0].title]
+    if study.scored:
+        pictures = [
+            (f"Noisy, {run.noisy_mpsnr:.2f} dB", view["noisy_colour"]),
+            (f"{run.title}, {run.mpsnr:.2f} dB", view["estimate_colour"]),
+            ("Clean", view["clean_colour"]),
+        ]
+    else:
+        pictures = [
+            ("Original", view["noisy_colour"]),
+            (run.title, view["estimate_colour"]),
+            (f"Original, band {view['band']}", view["noisy_band"]),
+            (f"{run.title}, band {view['band']}", view["estimate_band"]),
+        ]
+    yield Sketch(
+        montage(pictures),
+        title=f"Before and after. {study.heading(case)}",
+        caption=f"The scene before and after {run.title}.",
+        source=study.picture_source(study.scene, _colours(view)),
+        pictures={"": view["noisy_colour"]}
+        | {title: shown["estimate_colour"] for title, shown in seen.items()},
+    )
+
+
+def coefficients(study: Study) -> Iterator[Sketch]:
+    """Why TV on U is enough: X = UVᵀ has smooth coefficient images, and noise reaches them too."""
+    runs = study.runs[(study.runs.method == "rctv") & (study.runs.noise == "a")]
+    if runs.empty or not study.scored:
+        return
+    run = max(runs.itertuples(), key=lambda run: run.scene == study.scene)
+    view = study.view(run)
+    clean_basis = view["clean_basis"]
+    # A singular vector's sign is arbitrary, so the noisy ones take that of the clean ones.
+    signs = np.where((clean_basis * view["noisy_basis"]).sum(axis=0) < 0, -1, 1)
+    clean = view["clean_coefficients"].astype(np.float32)
+    noisy = view["noisy_coefficients"].astype(np.float32) * signs
+    rank = clean.shape[2]
+    height = 1.6 * float(np.clip(run.rows / run.columns, 0.6, 1.5))
+    figure, axes = style.panels(5 * rank, rank, (1.65, height), beside=0.3)
+    rows = {"U": (clean, noisy), "|D₁U| + |D₂U|": (_differences(clean), _differences(noisy))}
+    bands = np.arange(1, len(clean_basis) + 1)
+    for k in range(rank):
+        column = axes[k::rank]
+        column[0].set_title(f"Slice {k + 1}")
+        for row, (name, pair) in enumerate(rows.items()):
+            low, high = np.percentile(np.stack([cube[..., k] for cube in pair]), [0.5, 99.5])
+            for plot, cube, role in zip(column[row:4:2], pair, ("Clean", "Noisy"), strict=True):
+                plot.imshow(cube[..., k], vmin=low, vmax=high, interpolation="none")
+                plot.set(xticks=[], yticks=[], frame_on=False, ylabel=f"{role} {name}" * (k == 0))
+        column[4].plot(bands, clean_basis[:, k], color=style.BLACK, label="Clean")
+        column[4].plot(
+            bands, signs[k] * view["noisy_basis"][:, k], "--", c=style.ACCENT, label="Noisy"
+        )
+        reach = 1.1 * max(np.abs(clean_basis).max(), np.abs(view["noisy_basis"]).max())
+        column[4].set(xlabel="Band", ylabel="Column of V" * (k == 0), ylim=(-reach, reach))
+        column[4].tick_params(labelleft=k == 0)
+    axes[4 * rank].legend(fontsize=7, loc="lower left")
+    yield Sketch(
+        figure,
+        title=f"Coefficient images, R = {rank}. {study.heading(run.case)}",
+        caption="The truncated SVD X ≈ UVᵀ of the clean and the noisy cube: the slices of U, their "
+        "difference maps, and the columns of V. Clean and noisy share each colour scale.",
+        source=study.picture_source(run.scene),
+    )
+
+
+def _differences(images: Array) -> Array:
+    """Without the wrap-around, which would draw a bright line along two borders."""
+    down = np.diff(images, axis=0, append=images[-1:])
+    across = np.diff(images, axis=1, append=images[:, -1:])
+    return np.abs(down) + np.abs(across)
+
+
+def _worse(run: Any) -> float:
+    return 0 if np.isnan(run.mpsnr) else -run.mpsnr
+
+
+def _colours(view: View) -> str:
+    return f"False colour from bands {'-'.join(map(str, view['colour_bands']))}."

@@ -1,0 +1,108 @@
+"""Curves through one scene: along its bands, or along its columns."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from rctv._cube import Array
+from rctv.experiments.report.figures import _style as style
+from rctv.experiments.report.figures._study import Study
+from rctv.experiments.report.figures._style import Sketch
+
+_LINES_A_PANEL = len(style.COLOURS)
+
+
+def spectra(study: Study) -> Iterator[Sketch]:
+    for index, case in enumerate(study.shown_cases if study.scored else ()):
+        runs = study.shown(case)
+        seen = [study.view(run) for run in runs]
+        listed = list(seen[0].get("cases", []))
+        pixel = listed.index(runs[0].noise) if runs[0].noise in listed else index
+        pixel = min(pixel, len(seen[0]["pixels"]) - 1)
+        curves = [("Noisy", seen[0]["noisy_spectra"][pixel])] + [
+            (run.title, view["estimate_spectra"][pixel])
+            for run, view in zip(runs, seen, strict=True)
+        ]
+        row, column = seen[0]["pixels"][pixel]
+        figure = _each_against(seen[0]["clean_spectra"][pixel], curves, "Band", "Value", own=True)
+        yield Sketch(
+            figure,
+            title=f"Spectrum of pixel ({row}, {column}). {study.heading(case)}",
+            caption="One pixel before and after each method. The noisy panel has its own scale.",
+            source=study.picture_source(study.scene, "Grey: the clean spectrum."),
+            suffix=case,
+        )
+
+
+def column_means(study: Study) -> Iterator[Sketch]:
+    if study.scored:
+        return
+    runs = study.shown(study.shown_cases[0])
+    seen = [study.view(run) for run in runs]
+    curves = [(run.title, view["estimate_profile"]) for run, view in zip(runs, seen, strict=True)]
+    yield Sketch(
+        _each_against(seen[0]["noisy_profile"], curves, "Column", "Mean"),
+        title=f"Column means of band {seen[0]['band']}",
+        caption="Stripes and dead lines show as spikes. A good result keeps only the trend.",
+        source=study.picture_source(study.scene, "Grey: the original."),
+    )
+
+
+def band_psnr(study: Study) -> Iterator[Sketch]:
+    for case in study.shown_cases if study.scored else ():
+        runs = study.shown(case)
+        curves = {run.title: study.view(run)["estimate_psnr"] for run in runs}
+        noisy = study.view(runs[0])["noisy_psnr"]
+        anchor = next((run.title for run in runs if run.method == "rctv"), None)
+        groups = _in_panels([title for title in curves if title != anchor], study.groups)
+        columns = style.even_columns(len(groups), 2)
+        size = (5.2, 2.4) if len(groups) > 1 else (7, 3)
+        figure, axes = style.panels(len(groups), columns, size, sharey=True)
+        bands, every = np.arange(1, len(noisy) + 1), max(1, len(noisy) // 10)
+        for plot, (name, titles) in zip(axes, groups, strict=True):
+            for index, title in enumerate(titles):
+                plot.plot(bands, curves[title], label=title, markevery=every, **style.line(index))
+            if anchor:
+                plot.plot(bands, curves[anchor], label=anchor, color=style.ACCENT, linewidth=1.8)
+            plot.plot(bands, noisy, label="Noisy", color=style.GREY)
+            plot.set(title=name, xlabel="Band", ylabel="PSNR (dB)")
+            plot.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7)
+        yield Sketch(
+            figure,
+            title=f"PSNR of each band. {study.heading(case)}",
+            caption="MPSNR is the mean of these curves. Dips mark the hard bands.",
+            source=study.source(study.scene),
+            suffix=case,
+        )
+
+
+def _in_panels(titles: Sequence[str], families: dict[str, str]) -> list[tuple[str, Sequence[str]]]:
+    """One panel if the colours suffice, or else one or more for each family."""
+    if len(titles) <= _LINES_A_PANEL:
+        return [("", titles)]
+    panels: list[tuple[str, Sequence[str]]] = []
+    for family in dict.fromkeys(families[title] for title in titles):
+        members = [title for title in titles if families[title] == family]
+        for start in range(0, len(members), _LINES_A_PANEL):
+            panels.append((family, members[start : start + _LINES_A_PANEL]))
+    return panels
+
+
+def _each_against(
+    reference: Array, curves: Sequence[tuple[str, Array]], x: str, y: str, *, own: bool = False
+) -> Figure:
+    """A panel for each curve, over `reference`, on one scale. With `own`, the first has its own."""
+    columns = style.even_columns(len(curves), 5)
+    figure, axes = style.panels(len(curves), columns, (2.1, 1.6), beside=0.3)
+    values = np.array([reference, *(curve for _, curve in curves[own:])])
+    margin = 0.06 * np.ptp(values) or 0.05
+    steps = np.arange(1, len(reference) + 1)
+    for index, (plot, (title, curve)) in enumerate(zip(axes, curves, strict=True)):
+        plot.plot(steps, reference, color=style.GREY, linewidth=1.6 if own else 0.9)
+        plot.plot(steps, curve, color=style.BLUE, linewidth=0.9)
+        plot.set(title=style.wrapped(title, 1.9), ylabel=y * (index % columns == 0))
+        plot.set_xlabel(x * (index >= len(curves) - columns))
+        if index or not own:
+            plot.set_ylim(values.min() - margin, values.max() + margin)
+    return figure

@@ -1,0 +1,156 @@
+"""Tracked runs as a DataFrame with the stale ones left out, and that DataFrame as a CSV file."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rctv.errors import InputError
+from rctv.experiments.tracking.fingerprints import digest
+from rctv.experiments.tracking.store import FORMAT_VERSION, REQUEST_PREFIX, Store, is_finished
+
+CSV_VERSION = 1
+METRICS = ("mpsnr", "mssim", "mssim_paper", "ergas", "ergas_paper", "msam")
+MEASURED = (
+    *METRICS,
+    "seconds",
+    *(f"noisy_{name}" for name in METRICS),
+    "iterations",
+    "peak_memory_mb",
+)
+COLUMNS = (
+    *("dataset", "scene", "rows", "columns", "noise", "protocol", "seed", "method"),
+    *MEASURED,
+    *("threads", "commit", "cpu", "status", "reason", "bands", "parameters"),
+    *("table", "study", "sweep", "dataset_variant", "noise_variant", "variant", "scenes"),
+    *("dataset_label", "noise_label", "label", "family", "in_paper", "note"),
+    *("module", "code_version", "run_id"),
+)
+_WHOLE = ("rows", "columns", "bands", "seed", "threads")
+_SWITCHES = ("sweep", "in_paper")
+_JSON = ("parameters", "scenes", *_SWITCHES)
+_TEXT = tuple(name for name in COLUMNS if name not in (*MEASURED, *_WHOLE, *_JSON))
+
+_TABLE = ["study", "dataset", "dataset_variant", "protocol"]
+_CASE, _METHOD = ["noise", "noise_variant"], ["method", "variant"]
+_SLOT = [*_TABLE, *_CASE, *_METHOD, "scene", "seed"]
+# Within each of these parts of a table, only the version asked for most recently is current.
+_SCOPES = {
+    "loader_version": [],
+    "scene_version": ["scene"],
+    "noise_version": _CASE,
+    "code_version": ["method", "module"],
+    "method_version": _METHOD,
+    "weights_version": _METHOD + _CASE,
+}
+_FORMULA = re.compile(r"^(?=[=+\-@\t\r'])")
+
+
+def read_runs(store: Store) -> pd.DataFrame:
+    """One row for each current run and each study that asked for it, whatever its status."""
+    return current(record for run in store.search() for record in records(run).values())
+
+
+def records(run: Any) -> dict[str, dict[str, Any]]:
+    """An MLflow run's rows, by the tag that holds each request. Other people's runs have none."""
+    tags, params = run.data.tags, run.data.params
+    requests = {tag: value for tag, value in tags.items() if tag.startswith(REQUEST_PREFIX)}
+    if not requests or "key" not in tags or not tags.get("format", "").isdecimal():
+        return {}
+    if int(tags["format"]) > FORMAT_VERSION:
+        raise InputError("This store holds runs logged by a newer rctv. Upgrade rctv-hsi.")
+    finished = is_finished(run)
+    ended = tags.get("status") in ("failed", "skipped")
+    shared = {
+        "run_id": run.info.run_id,
+        **{name: params[name] for name in ("dataset", "scene", "noise", "protocol", "method")},
+        **{name: int(params.get(name, tags.get(name, 0))) for name in _WHOLE},
+        **{name: tags.get(name, "") for name in ("commit", "cpu", "reason")},
+        **{name: run.data.metrics.get(name) if finished else None for name in MEASURED},
+        "status": "finished" if finished else tags["status"] if ended else "unfinished",
+        "parameters": json.loads(tags["parameters"]),
+    }
+    return {tag: shared | json.loads(value) for tag, value in requests.items()}
+
+
+def current(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
+    """Drop what a later request has replaced, and name each row's table."""
+    runs = pd.DataFrame(list(rows))
+    if runs.empty:
+        return pd.DataFrame(columns=COLUMNS)
+    # A skip says only that something is missing on one machine, so it replaces nothing.
+    runs = runs.assign(ran=runs.status != "skipped").sort_values(["ran", "time"])
+    for version, scope in _SCOPES.items():
+        runs = runs[runs[version] == runs.groupby(_TABLE + scope)[version].transform("last")]
+    runs = runs.drop_duplicates(_SLOT, keep="last").sort_values(_SLOT, ignore_index=True)
+    runs["table"] = _table_names(runs)
+    return runs[list(COLUMNS)].astype(dict.fromkeys(MEASURED, float))
+
+
+def _table_names(runs: pd.DataFrame) -> list[str]:
+    keys = list(runs[_TABLE].itertuples(index=False, name=None))
+    names: dict[tuple[str, ...], str] = {}
+    for key in dict.fromkeys(keys):
+        study, dataset, variant, protocol = key
+        words = [study * (study != dataset), dataset, variant, protocol * (protocol != "none")]
+        name = "-".join(re.findall(r"[a-z0-9_]+", " ".join(words).lower()))
+        if name in ("", "all") or len(name) > 80 or name in names.values():
+            name = f"{name[:70]}-{digest(key)[:8]}"
+        names[key] = name
+    return [names[key] for key in keys]
+
+
+def to_csv(runs: pd.DataFrame) -> str:
+    """All that the tables are made of, one row a run."""
+    frame = runs.assign(format=CSV_VERSION)
+    for name in _JSON:
+        frame[name] = frame[name].map(lambda value: json.dumps(value, separators=(",", ":")))
+    for name in _TEXT:
+        frame[name] = frame[name].map(as_csv_text)
+    return frame.to_csv(index=False, lineterminator="\n")
+
+
+def as_csv_text(text: str) -> str:
+    """`text`, with an apostrophe in front if a spreadsheet would run it as a formula."""
+    return _FORMULA.sub("'", text)
+
+
+def read_csv(*paths: Path) -> pd.DataFrame:
+    """The inverse of `to_csv`, over one file or several."""
+    frames = [_read_one_csv(path) for path in paths]
+    runs = pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
+    runs = runs.drop_duplicates([*_SLOT, "run_id"], ignore_index=True)
+    if runs.duplicated(_SLOT).any():
+        twice = runs[runs.duplicated(_SLOT)].iloc[0]
+        raise InputError(
+            f"There are two runs of {twice.method} on {twice.scene}, case {twice.noise}, for one "
+            "table. Give the files of one report only."
+        )
+    return runs.assign(table=_table_names(runs))[list(COLUMNS)]
+
+
+def _read_one_csv(path: Path) -> pd.DataFrame:
+    advice = "Give the runs.csv that rctv-report wrote."
+    try:
+        frame = pd.read_csv(path, dtype=str, keep_default_na=False)
+        missing = [name for name in (*COLUMNS, "format") if name not in frame]
+        if missing:
+            raise ValueError(f"it has no column {missing[0]!r}")
+        if (frame["format"].astype(int) > CSV_VERSION).any():
+            advice = "Upgrade rctv-hsi."
+            raise ValueError("a newer rctv wrote it")
+        for name in _SWITCHES:  # spreadsheets save them in capitals
+            frame[name] = frame[name].str.lower()
+        for name in _JSON:
+            frame[name] = frame[name].map(json.loads)
+        for name in MEASURED:
+            frame[name] = frame[name].map(lambda text: float(text or "nan"))
+        for name in _TEXT:
+            frame[name] = frame[name].map(lambda text: text.removeprefix("'"))
+        frame = frame.astype(dict.fromkeys(_WHOLE, int))
+    except (OSError, TypeError, ValueError) as error:
+        raise InputError(f"Cannot read runs from {path}: {error}. {advice}") from error
+    return frame

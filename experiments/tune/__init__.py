@@ -1,0 +1,1 @@
+"""`python -m rctv.experiments.tune`: search the methods' parameters."""

@@ -1,0 +1,5 @@
+import sys
+
+from rctv.experiments.tune.cli import main
+
+sys.exit(main())

@@ -1,0 +1,102 @@
+import json
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from rctv.errors import InputError
+from rctv.experiments.report import figures
+from rctv.experiments.report.figures import _style
+
+SHOWING_A_SCENE = {
+    *("before-after", "restorations", "spectra", "real-band", "column-means", "gallery"),
+    "coefficients",
+}
+
+
+@pytest.fixture
+def unrendered(monkeypatch):
+    monkeypatch.setattr(_style, "save", lambda sketch, paths: [path.touch() for path in paths])
+
+
+def kinds_in(folder):
+    listed = json.loads((folder / "figures.json").read_bytes())["figures"]
+    assert {entry["name"] for entry in listed} == {path.stem for path in folder.glob("*.pdf")}
+    return {entry["kind"] for entry in listed}
+
+
+def test_every_kind_is_written_as_png_and_pdf(made_up, tmp_path):
+    label = r"$\frac{ & <b>"  # Matplotlib would fail on it as a formula.
+    made_up.add_table(methods=["rctv", "lrmr"], display={}, dataset_label=label)
+    made_up.add(noise="none", table="real", display={}, label=label)
+    made_up.add_sweep(lambda rank: rank, table="rank", rank=[2, 3])
+    made_up.add_sweep(lambda tau, beta: tau + beta, table="weights", tau=[1, 2], beta=[1, 2])
+    for side in (10, 20):
+        changes = {"rows": side, "dataset_variant": f"crop=[{side},24]", "iterations": 2.0}
+        run = made_up.add(sweep=True, table=f"size-{side}", **changes)
+    made_up.curves = {(run, "mpsnr"): [1, 2], (run, "mssim"): [0.1, 0.2]}
+    drawn = figures.write(made_up.runs, made_up, tmp_path)
+    assert kinds_in(tmp_path) == set(figures.KINDS)
+    assert {figure.kind for figure in drawn if figure.private} == SHOWING_A_SCENE
+    for figure in drawn:
+        assert figure.pdf.read_bytes().startswith(b"%PDF")
+        with Image.open(figure.png) as image:
+            grey = np.asarray(image.convert("L"))
+        border = np.concatenate([grey[0], grey[-1], grey[:, 0], grey[:, -1]])
+        assert grey.min() < 50 and border.min() == 255, f"{figure.name} is empty or cut off"
+
+
+def test_the_same_runs_give_the_same_bytes(made_up, tmp_path):
+    made_up.add_table()
+    first, second = (
+        figures.write(made_up.runs, None, tmp_path / name, only=["complexity"])[0] for name in "ab"
+    )
+    assert first.png.read_bytes() == second.png.read_bytes()
+    assert first.pdf.read_bytes() == second.pdf.read_bytes()
+
+
+def test_publishable_only_also_removes_earlier_private_pictures(made_up, tmp_path, unrendered):
+    made_up.add_table(cases="c", display={})
+    made_up.add(noise="none", table="open", display={"publishable": True})
+    figures.write(made_up.runs, made_up, tmp_path, only=["gallery"])
+    assert kinds_in(tmp_path) == {"gallery"}
+    (tmp_path / "made-up-gallery-mine.png").touch()
+    only = ["before-after", "band-psnr", "spectra"]
+    drawn = figures.write(made_up.runs, made_up, tmp_path, publishable_only=True, only=only)
+    assert [figure.name for figure in drawn] == ["made-up-band-psnr-c", "open-before-after"]
+    assert kinds_in(tmp_path) == {"band-psnr", "before-after"}
+    assert (tmp_path / "made-up-gallery-mine.png").exists()
+
+
+def test_an_outdated_figure_goes_and_one_that_needs_the_store_stays(made_up, tmp_path, unrendered):
+    made_up.add_table(cases="c", display={})
+    figures.write(made_up.runs, made_up, tmp_path, only=["complexity", "band-psnr"])
+    figures.write(made_up.runs.query("method == 'rctv'"), None, tmp_path)
+    assert kinds_in(tmp_path) == {"band-psnr", "spread"}
+
+
+def test_lost_extracts_cost_only_the_pictures(made_up, tmp_path, unrendered, capsys):
+    made_up.add_table()
+    figures.write(made_up.runs, made_up, tmp_path)
+    assert kinds_in(tmp_path) == {"quality-time", "complexity", "spread"}
+    assert capsys.readouterr().err.count("cannot be read") == 1
+
+
+def test_no_finished_run_gives_no_figure(made_up, tmp_path):
+    made_up.add(status="skipped", mpsnr=np.nan, seconds=np.nan)
+    assert figures.write(made_up.runs, made_up, tmp_path) == []
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (2, 40, 3)])
+def test_tiny_cubes(made_up, tmp_path, unrendered, shape):
+    size = dict(zip(("rows", "columns", "bands"), shape, strict=True))
+    made_up.add(noise="a", display={"pixels": [[200, 200]], "colour_bands": [23, 13, 4]}, **size)
+    figures.write(made_up.runs, made_up, tmp_path)
+    assert kinds_in(tmp_path) >= {"restorations", "spectra", "coefficients"}
+
+
+@pytest.mark.parametrize("choice", [{"only": ["x"]}, {"scene": "x"}, {"cases": ["x"]}])
+def test_an_unknown_choice_is_refused(made_up, tmp_path, choice):
+    made_up.add()
+    with pytest.raises(InputError, match=r"There is no .* 'x'\. Choose from"):
+        figures.write(made_up.runs, made_up, tmp_path, **choice)
