@@ -1,13 +1,12 @@
 """What a data set's module declares: its files, where they come from, and on what terms."""
 
-import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from rctv._cube import Array
-from rctv._runtime.folders import data_folder, user_cache_folder
+from rctv._runtime.folders import data_folder, first_writable, user_cache_folder
 from rctv.errors import InputError, UnavailableError
 
 # A scene's name becomes part of paths and URLs.
@@ -99,7 +98,7 @@ def writable_folder() -> Path:
     folder = data_folder()
     if folder.exists() and not folder.is_dir():
         raise InputError(f"RCTV_DATA must name a folder, but {folder} is a file.")
-    return user_cache_folder() if folder.is_dir() and not os.access(folder, os.W_OK) else folder
+    return first_writable([folder]) or user_cache_folder()
 
 
 def search_folders() -> list[Path]:

@@ -1,7 +1,6 @@
 """The `rctv-data` command."""
 
 import argparse
-import io
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -10,7 +9,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.table import Table
 
-from rctv._runtime.command import exit_on_closed_pipe
+from rctv._runtime.command import command, complain
 from rctv.data_scripts._acquire import adopt, fetch
 from rctv.data_scripts._catalogue import Dataset, datasets
 from rctv.data_scripts._install import verify
@@ -19,26 +18,13 @@ from rctv.data_scripts._source import search_folders
 from rctv.errors import InputError, UnavailableError
 
 
-@exit_on_closed_pipe()
+@command(
+    "rctv-data", after_os_error="Check the permissions and free space, or set RCTV_DATA elsewhere."
+)
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # A Windows pipe cannot take every file name.
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-    try:
-        return options.run(options, console)
-    except InputError as error:
-        _complain(error)
-    except OSError as error:
-        _complain(f"{error}. Check the permissions and free space, or set RCTV_DATA elsewhere.")
-    except KeyboardInterrupt:
-        _complain("Interrupted. The same command goes on from here.")
-        return 130
-    return 1
-
-
-def _complain(problem: object) -> None:
-    print(f"rctv-data: {problem}", file=sys.stderr)
+    return options.run(options, console)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -136,7 +122,7 @@ def _download(options: argparse.Namespace, console: Console) -> int:
             if isinstance(error, UnavailableError) and options.skip_manual:
                 console.print(f"Skipped: {error}")
             else:
-                _complain(error)
+                complain("rctv-data", error)
                 failed = True
     return int(failed)
 
@@ -151,7 +137,7 @@ def _check(options: argparse.Namespace, console: Console) -> int:
             try:
                 console.print(f"{dataset.name}/{scene}: {_check_scene(dataset, scene)}")
             except InputError as error:
-                _complain(f"{dataset.name}/{scene}: {error}")
+                complain("rctv-data", f"{dataset.name}/{scene}: {error}")
                 failures += 1
     return int(failures > 0)
 

@@ -10,6 +10,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from rctv._runtime.command import command
 from rctv.errors import InputError
 from rctv.experiments.tracking.store import Store, connect, resolve_uri, shown
 
@@ -64,10 +65,10 @@ def serve(port: int) -> int:
     }
     print(f"Starting on http://{_HOST}:{port}, which takes a moment. Ctrl-C stops it.", flush=True)
     options = ["--host", _HOST, "--port", str(port), "--workers", "1"]
-    command = [sys.executable, "-m", "mlflow", "ui", *options, "--uvicorn-opts=--no-access-log"]
+    server = [sys.executable, "-m", "mlflow", "ui", *options, "--uvicorn-opts=--no-access-log"]
     if os.name == "posix":  # become the server, so that a kill reaches it
-        os.execve(sys.executable, command, os.environ | environment)
-    return subprocess.call(command, env=os.environ | environment)
+        os.execve(sys.executable, server, os.environ | environment)
+    return subprocess.call(server, env=os.environ | environment)
 
 
 def _check_free(port: int) -> None:
@@ -79,16 +80,11 @@ def _check_free(port: int) -> None:
         ) from error
 
 
+@command("ui", interrupted="The UI has stopped.")
 def main() -> int:
     parser = argparse.ArgumentParser(description=f"Serve MLflow's UI on {_HOST}.")
     parser.add_argument("--port", type=int, default=5000)
-    try:
-        return serve(parser.parse_args().port)
-    except InputError as error:
-        print(error, file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        return 0
+    return serve(parser.parse_args().port)
 
 
 if __name__ == "__main__":

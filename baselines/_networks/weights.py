@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rctv._runtime.folders import atomic_path, data_folder, user_cache_folder
+from rctv._runtime.folders import atomic_path, data_folder, first_writable, user_cache_folder
 from rctv.errors import InputError, UnavailableError
 
 if TYPE_CHECKING:
@@ -39,14 +39,11 @@ def folders() -> list[Path]:
 
 def writable_folder() -> Path:
     """The first of `folders()` that can be written to."""
-    for folder in folders():
-        existing = next(path for path in (folder, *folder.parents) if path.exists())
-        # os.access lets root write anywhere, even where the owner has asked for read-only.
-        writable = os.access(existing, os.W_OK) and existing.stat().st_mode & 0o222
-        if writable and existing.is_dir():
-            folder.mkdir(parents=True, exist_ok=True)
-            return folder
-    raise InputError(f"Cannot write to {folder}. Set RCTV_WEIGHTS to a writable folder.")
+    folder = first_writable(folders())
+    if folder is None:
+        raise InputError(f"Cannot write to {folders()[-1]}. Set RCTV_WEIGHTS to a writable folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
 
 
 def find(network: str, case: str | None) -> tuple[Path, Record]:

@@ -1,13 +1,12 @@
 """`rctv-report`: tracked runs to tables, figures and one HTML page. Nothing is run again."""
 
 import argparse
-import sys
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rctv._runtime.command import exit_on_closed_pipe
+from rctv._runtime.command import command, complain
 from rctv._runtime.folders import atomic_path
 from rctv.errors import InputError
 from rctv.experiments.tracking.store import DEFAULT_EXPERIMENT, Store
@@ -17,22 +16,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@exit_on_closed_pipe()
+@command("rctv-report", after_os_error="Choose another folder with --out.")
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
-    try:
-        with exit_on_closed_pipe():
-            _report(options)
-    except InputError as error:
-        _complain(str(error))
-    except OSError as error:
-        _complain(f"Cannot write the report: {error}. Choose another folder with --out.")
-    except KeyboardInterrupt:
-        _complain("Interrupted.")
-        return 130
-    else:
-        return 0
-    return 1
+    _report(_parser().parse_args(arguments))
+    return 0
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -136,9 +123,10 @@ def _with_outdated_marked(runs: "pd.DataFrame") -> "pd.DataFrame":
     outdated = changed & (runs.status == "finished")
     if not outdated.any():
         return runs
-    _complain(
+    complain(
+        "rctv-report",
         f"The code of {', '.join(sorted(set(runs.method[outdated])))} is not what made its runs, "
-        "and the tables say so. Repeat the rctv-bench command to replace them."
+        "and the tables say so. Repeat the rctv-bench command to replace them.",
     )
     notes = (runs.note + " Run with another version of the method's code.").str.strip()
     return runs.assign(note=notes.where(outdated, runs.note))
@@ -173,7 +161,3 @@ def _write(path: Path, text: str) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic_path(path) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")
-
-
-def _complain(message: str) -> None:
-    print(f"rctv-report: {message}", file=sys.stderr)
