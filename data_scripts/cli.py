@@ -65,8 +65,8 @@ def _parser() -> argparse.ArgumentParser:
     imports = add("import", _import, 1, "copy in files that you already have")
     imports.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="file, folder or zip")
     imports.add_argument("--variable", help="the cube's name in a MATLAB file that holds several")
-    for command in (download, imports):
-        command.add_argument("--replace", action="store_true", help="replace scenes already here")
+    for adding in (download, imports):
+        adding.add_argument("--replace", action="store_true", help="replace scenes already here")
     return parser
 
 
