@@ -50,6 +50,32 @@ class SceneModel:
     def passed_bands(self) -> Array:
         return np.flatnonzero(self.bands.source < 0)
 
+    @property
+    def is_counts(self) -> bool:
+        """Whether the values are so few counts that rounding would undo the denoising."""
+        return False
+
+    def describe(self) -> list[str]:
+        """The kinds of noise that were found, in a user's words."""
+        if not self.laws:
+            return []
+        law = self.laws[-1]
+        found = {
+            "white noise": True,
+            "noise that grows with the signal": np.mean(law.variance[:, 1] > 0) > 0.5,
+            "impulses": law.share.max() > 0.01,
+        }
+        return [phrase for phrase, present in found.items() if present]
+
+    def sigma_at(self, estimate: Array) -> Array:
+        """The noise's standard deviation at each value of a denoised (..., bands) array."""
+        if not self.laws:
+            return np.zeros(estimate.shape, np.float32)
+        a, b, lowest, mean = self.bands.spread_out(self.laws[-1].variance.T)
+        signal = (estimate - self.bands.centre) / self.bands.spread
+        relative = np.fmax(a + b * signal, lowest) / np.where(mean > 0, mean, 1)
+        return (self.sigma * np.sqrt(relative)).astype(np.float32)
+
 
 @dataclass(frozen=True)
 class Restoration:
