@@ -20,7 +20,7 @@ _MAX_MAGNITUDE = 50
 
 def unit_planes(cube: ArrayLike) -> Array:
     """The planes of a cube, for a method whose weights assume values in about [0, 1]."""
-    planes = _planes(cube)
+    planes = as_planes(cube)
     if peak(planes) > _MAX_MAGNITUDE or norm(planes) > _MAX_ROOT_MEAN_SQUARE * planes.size**0.5:
         raise InputError(
             f"The cube's values run from {planes.min():g} to {planes.max():g}, but this method's "
@@ -31,13 +31,14 @@ def unit_planes(cube: ArrayLike) -> Array:
 
 def normalised_planes(cube: ArrayLike) -> tuple[Array, float]:
     """The planes over their largest magnitude, and that magnitude, for a scale-free method."""
-    planes = _planes(cube)
+    planes = as_planes(cube)
     scale = peak(planes)
     planes /= scale or 1
     return planes, scale
 
 
-def _planes(cube: ArrayLike) -> Array:
+def as_planes(cube: ArrayLike) -> Array:
+    """A copy of the cube as planes, in its working precision."""
     array = as_cube(cube)
     return bands_first(array, working_dtype(array))
 

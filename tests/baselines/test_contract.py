@@ -116,7 +116,7 @@ def test_the_config_describes_the_method(name):
     assert info["label"]
     assert info["cost"] > 0
     assert info["handles"] in KINDS
-    if info["handles"] == "gaussian":
+    if "sigma" in inspect.signature(import_target(config(name)["_target_"])).parameters:
         assert config(name)["sigma"] == 0.1
         assert resolve("method", method=name, noise="c")["sigma"] is None
 

@@ -1,0 +1,36 @@
+"""PCA: keep the leading principal components of the spectra.
+
+    x̂ = m + VVᵀ(y − m),  with m the mean spectrum and V the covariance's leading eigenvectors
+
+The default rank is the number of singular values above the optimal hard threshold for white noise
+of unknown level, ω(β) times their median (Gavish and Donoho, "The optimal hard threshold for
+singular values is 4/√3", IEEE Trans. Information Theory 60(8), 2014). It takes most components to
+be noise, so on a cube of a few bands give the rank.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rctv._cube import Array
+from rctv._runtime.threads import single_threaded_blas
+from rctv.baselines._shared.components import centre, covariance, mapped_cube
+from rctv.baselines._shared.planes import as_planes, check_rank
+from rctv.baselines._shared.shrinkage import gram_spectrum
+
+_OMEGA = (0.56, -0.95, 1.82, 1.43)  # their cubic in β, the matrix's aspect ratio: equation (5)
+
+
+def denoise(cube: ArrayLike, *, rank: int | None = None) -> Array:
+    """Keep `rank` components (default: those above the noise, at least 1). Any units."""
+    planes = as_planes(cube)
+    with single_threaded_blas():
+        means = centre(planes)
+        values, vectors = gram_spectrum(covariance(planes))
+        kept = _above_noise(values, planes[0].size) if rank is None else check_rank(rank, planes)
+        return mapped_cube(vectors[:, :kept] @ vectors[:, :kept].T, planes, means)
+
+
+def _above_noise(singular_values: Array, pixels: int) -> int:
+    short, long = sorted([len(singular_values), pixels])
+    threshold = np.polyval(_OMEGA, short / long) * np.median(singular_values[:short])
+    return max(1, int(np.sum(singular_values > threshold)))

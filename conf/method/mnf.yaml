@@ -1,0 +1,10 @@
+_target_: rctv.baselines.mnf.denoise
+rank: null # found from the cube
+snr: 0.5 # the least that a kept component has, when rank is null
+info:
+  name: mnf
+  label: MNF
+  family: low_rank
+  handles: gaussian
+  cost: 0.05
+  in_paper: false
