@@ -19,7 +19,8 @@ from rctv.experiments.config import tuned
 from rctv.experiments.config.noise import Noise, build_noise
 from rctv.experiments.config.scenes import Scene, find_scene, import_target
 from rctv.experiments.tracking.fingerprints import code_digest, digest
-from rctv.experiments.tracking.store import FORMAT_VERSION, MAX_TAG_LENGTH, REQUEST_PREFIX
+from rctv.experiments.tracking.records import request_tag, run_name
+from rctv.experiments.tracking.store import FORMAT_VERSION, MAX_TAG_LENGTH
 
 QUICK_CROP = [48, 48]
 AD_HOC = "adhoc"
@@ -70,21 +71,11 @@ class Run:
 
     @property
     def name(self) -> str:
-        """What most often tells runs apart comes first, as MLflow's list cuts names short."""
-        simulated = self.config["noise"]["kind"] != "real"
-        words = (
-            "{method} {variant} ({noise}) {scene}" if simulated else "{method} {variant} {scene}"
-        )
-        words += " | {dataset} {rows}x{columns}"
-        if simulated:
-            words += " {protocol} {noise_variant}" + (" seed {seed}" if self.config["seed"] else "")
-        return " ".join(words.format_map(self.params | self.request).split())
+        return run_name(self.params | self.request)
 
     @property
     def request_tag(self) -> str:
-        """Each distinct request has a tag of its own, so that one run can serve several tables."""
-        fields = ("study", "dataset_variant", "noise_variant", "variant")
-        return REQUEST_PREFIX + digest([self.request[field] for field in fields])[:8]
+        return request_tag(self.request)
 
 
 def plan_runs(composed: DictConfig, hydra: DictConfig) -> list[Run]:

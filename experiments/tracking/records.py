@@ -9,10 +9,11 @@ from typing import Any
 import pandas as pd
 
 from rctv.errors import InputError
-from rctv.experiments.tracking.fingerprints import digest
+from rctv.experiments.tracking.fingerprints import digest, is_from_first_release
+from rctv.experiments.tracking.numbers import tidied, tidied_text
 from rctv.experiments.tracking.store import FORMAT_VERSION, REQUEST_PREFIX, Store, is_finished
 
-CSV_VERSION = 1
+CSV_VERSION = 2  # 2 added the columns in IDENTITY
 METRICS = ("mpsnr", "mssim", "mssim_paper", "ergas", "ergas_paper", "msam")
 MEASURED = (
     *METRICS,
@@ -21,6 +22,10 @@ MEASURED = (
     "iterations",
     "peak_memory_mb",
 )
+IDENTITY = (
+    *("key", "input_hash", "loader_version", "scene_version", "noise_version"),
+    *("method_version", "weights_version"),
+)
 COLUMNS = (
     *("dataset", "scene", "rows", "columns", "noise", "protocol", "seed", "method"),
     *MEASURED,
@@ -28,6 +33,7 @@ COLUMNS = (
     *("table", "study", "sweep", "dataset_variant", "noise_variant", "variant", "scenes"),
     *("dataset_label", "noise_label", "label", "family", "in_paper", "note"),
     *("module", "code_version", "run_id"),
+    *IDENTITY,
 )
 _WHOLE = ("rows", "columns", "bands", "seed", "threads")
 _SWITCHES = ("sweep", "in_paper")
@@ -49,6 +55,21 @@ _SCOPES = {
 _FORMULA = re.compile(r"^(?=[=+\-@\t\r'])")
 
 
+def run_name(row: Mapping[str, Any]) -> str:
+    """What most often tells runs apart comes first, as MLflow's list cuts names short."""
+    words = "{method} {variant} {scene} | {dataset} {rows}x{columns}"
+    if row["protocol"] != "none":
+        words = words.replace("{scene}", "({noise}) {scene}") + " {protocol} {noise_variant}"
+        words += " seed {seed}" if row["seed"] else ""
+    return " ".join(words.format_map(row).split())
+
+
+def request_tag(request: Mapping[str, Any]) -> str:
+    """Each distinct request has a tag of its own, so that one run can serve several tables."""
+    fields = ("study", "dataset_variant", "noise_variant", "variant")
+    return REQUEST_PREFIX + digest([request[field] for field in fields])[:8]
+
+
 def read_runs(store: Store) -> pd.DataFrame:
     """One row for each current run and each study that asked for it, whatever its status."""
     return current(record for run in store.search() for record in records(run).values())
@@ -68,26 +89,47 @@ def records(run: Any) -> dict[str, dict[str, Any]]:
         "run_id": run.info.run_id,
         **{name: params[name] for name in ("dataset", "scene", "noise", "protocol", "method")},
         **{name: int(params.get(name, tags.get(name, 0))) for name in _WHOLE},
-        **{name: tags.get(name, "") for name in ("commit", "cpu", "reason")},
+        **{name: tags.get(name, "") for name in ("commit", "cpu", "reason", "key", "input_hash")},
         **{name: run.data.metrics.get(name) if finished else None for name in MEASURED},
         "status": "finished" if finished else tags["status"] if ended else "unfinished",
-        "parameters": json.loads(tags["parameters"]),
+        "parameters": tidied(json.loads(tags["parameters"])),
     }
     return {tag: shared | json.loads(value) for tag, value in requests.items()}
 
 
 def current(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     """Drop what a later request has replaced, and name each row's table."""
-    runs = pd.DataFrame(list(rows))
+    runs = pd.DataFrame([dict.fromkeys(IDENTITY, "") | dict(row) for row in rows])
     if runs.empty:
         return pd.DataFrame(columns=COLUMNS)
     # A skip says only that something is missing on one machine, so it replaces nothing.
-    runs = runs.assign(ran=runs.status != "skipped").sort_values(["ran", "time"])
+    runs = runs.assign(ran=runs.status != "skipped").sort_values(["ran", "time"], kind="stable")
+    # The first release's versions cannot be set against today's, so its runs stay until each is
+    # made again, or is seen to have had another input.
+    runs = _with_tidy_variants(runs).assign(old=runs.code_version.map(is_from_first_release))
     for version, scope in _SCOPES.items():
-        runs = runs[runs[version] == runs.groupby(_TABLE + scope)[version].transform("last")]
+        latest = runs.groupby([*_TABLE, *scope, "old"])[version].transform("last")
+        runs = runs[(runs[version] == latest) | (runs[version] == "")]  # "": read from format 1
+    runs = runs[~(runs.old & _has_other_input(runs))]
     runs = runs.drop_duplicates(_SLOT, keep="last").sort_values(_SLOT, ignore_index=True)
     runs["table"] = _table_names(runs)
     return runs[list(COLUMNS)].astype(dict.fromkeys(MEASURED, float))
+
+
+def _has_other_input(runs: pd.DataFrame) -> pd.Series:
+    """True for all rows of a case in which an old and a new run differ in a scene or its noise."""
+    differs = pd.Series(False, runs.index)
+    for column, place in (("scene_version", []), ("input_hash", [*_CASE, "seed"])):
+        known = runs[column].where(runs[column] != "")
+        groups = [runs[name] for name in (*_TABLE, "scene", *place)]
+        today = known.where(~runs.old).groupby(groups).transform("last")
+        differs |= runs.old & known.notna() & today.notna() & (known != today)
+    return differs.groupby([runs[name] for name in (*_TABLE, *_CASE)]).transform("any")
+
+
+def _with_tidy_variants(runs: pd.DataFrame) -> pd.DataFrame:
+    variants = ("dataset_variant", "noise_variant", "variant")
+    return runs.assign(**{name: runs[name].map(tidied_text) for name in variants})
 
 
 def _table_names(runs: pd.DataFrame) -> list[str]:
@@ -129,6 +171,7 @@ def read_csv(*paths: Path) -> pd.DataFrame:
             f"There are two runs of {twice.method} on {twice.scene}, case {twice.noise}, for one "
             "table. Give the files of one report only."
         )
+    runs = _with_tidy_variants(runs).drop_duplicates(_SLOT, ignore_index=True)
     return runs.assign(table=_table_names(runs))[list(COLUMNS)]
 
 
@@ -136,6 +179,7 @@ def _read_one_csv(path: Path) -> pd.DataFrame:
     advice = "Give the runs.csv that rctv-report wrote."
     try:
         frame = pd.read_csv(path, dtype=str, keep_default_na=False)
+        frame = frame.assign(**{name: "" for name in IDENTITY if name not in frame})
         missing = [name for name in (*COLUMNS, "format") if name not in frame]
         if missing:
             raise ValueError(f"it has no column {missing[0]!r}")
@@ -145,7 +189,7 @@ def _read_one_csv(path: Path) -> pd.DataFrame:
         for name in _SWITCHES:  # spreadsheets save them in capitals
             frame[name] = frame[name].str.lower()
         for name in _JSON:
-            frame[name] = frame[name].map(json.loads)
+            frame[name] = frame[name].map(json.loads).map(tidied)
         for name in MEASURED:
             frame[name] = frame[name].map(lambda text: float(text or "nan"))
         for name in _TEXT:

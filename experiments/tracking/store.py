@@ -14,6 +14,7 @@ from urllib.parse import urlsplit
 from filelock import FileLock
 
 from rctv.errors import InputError
+from rctv.experiments.tracking.artifacts import EXPERIMENT_TAGS, FOLDER, follow_move
 
 FORMAT_VERSION = 1
 DEFAULT_EXPERIMENT = "rctv"
@@ -44,8 +45,11 @@ def connect(uri: str) -> Any:
     """MLflow's client for a resolved `uri`. A SQLite store is created if it is missing."""
     mlflow = _import_mlflow()
     # Processes that create a SQLite store at once destroy each other's schema migration.
-    with _explained(uri), _lock(uri):
-        return mlflow.MlflowClient(uri)
+    with explained(uri), _lock(uri):
+        client = mlflow.MlflowClient(uri)
+        if database := database_path(uri):
+            follow_move(database)
+        return client
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,7 @@ class Store:
                 "first, or name the store with MLFLOW_TRACKING_URI."
             )
         client = connect(uri)
-        with _explained(uri), _lock(uri), _few_retries():
+        with explained(uri), _lock(uri), _few_retries():
             found = client.get_experiment_by_name(experiment)
             if found is None and create:
                 found = _create_experiment(client, experiment, database)
@@ -89,7 +93,7 @@ class Store:
         """Every run that meets MLflow's filter `condition`, however many pages they fill."""
         token = None
         while True:
-            with _explained(self.uri):
+            with explained(self.uri):
                 page = self.client.search_runs([self.experiment_id], condition, page_token=token)
             yield from page
             token = page.token
@@ -103,19 +107,19 @@ class Store:
 
         A run that failed, was skipped or was cut short is used again, so retries add no rows.
         """
-        with _explained(self.uri), _lock(self.uri):
+        with explained(self.uri), _lock(self.uri):
             earlier = list(self.search(f"tags.key = '{key}'"))
             run = max(earlier, key=is_finished, default=None) or self.client.create_run(
                 self.experiment_id, tags={"key": key, "format": str(FORMAT_VERSION)}, run_name=name
             )
             new_params = {k: v for k, v in params.items() if k not in run.data.params}
-            self._log(run.info.run_id, params=new_params, tags=tags)
+            self.log(run.info.run_id, params=new_params, tags=tags)
             return self.client.get_run(run.info.run_id)
 
     def start(self, run_id: str, tags: Mapping[str, str]) -> None:
-        with _explained(self.uri):
+        with explained(self.uri):
             self.client.update_run(run_id, status="RUNNING")
-            self._log(run_id, tags={**tags, "status": "unfinished", "reason": ""})
+            self.log(run_id, tags={**tags, "status": "unfinished", "reason": ""})
 
     def end(
         self,
@@ -128,16 +132,20 @@ class Store:
         tags: Mapping[str, str] | None = None,
         artifacts: Path | None = None,
     ) -> Any:
-        """Log the results, and only then the status, so that a finished run is always whole."""
+        """Log the results, and only then the status, so that a finished run has its scores.
+
+        They outlast a failed upload of the `artifacts`, whose cause goes to the tag `upload_error`.
+        """
         points = [(name, value, 0) for name, value in (metrics or {}).items()]
         for name, values in (curves or {}).items():
             points += [(f"curve/{name}", value, step) for step, value in enumerate(values, 1)]
-        with _explained(self.uri):
-            if artifacts is not None:
-                self.client.log_artifacts(run_id, str(artifacts))
+        with explained(self.uri):
             for start in range(0, len(points), _BATCH):
-                self._log(run_id, points=points[start : start + _BATCH])
-            self._log(run_id, tags={**(tags or {}), "status": status, "reason": reason[:2000]})
+                self.log(run_id, points=points[start : start + _BATCH])
+            tags = {**(tags or {}), "status": status, "reason": reason[:2000]}
+            if artifacts is not None:
+                tags["upload_error"] = self._upload(run_id, artifacts)
+            self.log(run_id, tags=tags)
             self.client.set_terminated(run_id, _MLFLOW_STATUS[status])
             return self.client.get_run(run_id)
 
@@ -145,7 +153,7 @@ class Store:
         """A pandas Series by iteration, such as "mpsnr" or "residual_1"; empty if not logged."""
         import pandas as pd
 
-        with _explained(self.uri):
+        with explained(self.uri):
             history = self.client.get_metric_history(run_id, f"curve/{name.removeprefix('curve/')}")
         latest = {point.step: point.value for point in sorted(history, key=lambda p: p.timestamp)}
         return pd.Series(latest, dtype=float).sort_index()
@@ -154,10 +162,17 @@ class Store:
         """Fetch one of the run's files into a subfolder of `folder`."""
         target = Path(folder) / run_id
         target.mkdir(parents=True, exist_ok=True)
-        with _explained(self.uri):
+        with explained(self.uri):
             return Path(self.client.download_artifacts(run_id, name, str(target)))
 
-    def _log(
+    def _upload(self, run_id: str, folder: Path) -> str:
+        try:
+            self.client.log_artifacts(run_id, str(folder))
+        except Exception as error:  # each kind of storage has errors of its own
+            return _cause(error, self.uri)
+        return ""
+
+    def log(
         self,
         run_id: str,
         *,
@@ -206,11 +221,9 @@ def _import_mlflow() -> Any:
 def _create_experiment(client: Any, name: str, database: Path | None) -> Any:
     from mlflow.exceptions import MlflowException
 
-    location = (database.parent / "mlruns").as_uri() if database else None
-    # Tells the UI that these are runs, not a language model's traces.
-    tags = {"mlflow.experimentKind": "custom_model_development"}
+    location = (database.parent / FOLDER).as_uri() if database else None
     try:
-        client.create_experiment(name, location, tags)
+        client.create_experiment(name, location, EXPERIMENT_TAGS)
     except MlflowException as error:
         if error.error_code != "RESOURCE_ALREADY_EXISTS":  # another client of the server was first
             raise
@@ -239,17 +252,27 @@ def _few_retries() -> Iterator[None]:
 
 
 @contextmanager
-def _explained(uri: str) -> Iterator[None]:
+def explained(uri: str) -> Iterator[None]:
+    """Turn a failure of the store into one clear message."""
     from mlflow.exceptions import MlflowException
     from sqlalchemy.exc import SQLAlchemyError
 
     try:
         yield
+    except ImportError as error:
+        raise InputError(
+            f"Cannot use the MLflow store at {shown(uri)} without its driver: {error}. "
+            "Install that, or name another store."
+        ) from error
     except (MlflowException, SQLAlchemyError, sqlite3.Error, OSError) as error:
-        cause = str(error).strip().partition("\n")[0]
-        credentials = urlsplit(uri).netloc.rpartition("@")[0]
-        cause = cause.replace(f"{credentials}@", "") if credentials else cause
         raise InputError(
             f"Cannot use the MLflow store at {shown(uri)}. Check MLFLOW_TRACKING_URI, and that the "
-            f"server is up or the file can be written. The cause: {cause}"
+            f"server is up or the file can be written. The cause: {_cause(error, uri)}"
         ) from error
+
+
+def _cause(error: Exception, uri: str) -> str:
+    """The error's first line, without the address's password."""
+    cause = str(error).strip().partition("\n")[0][:2000] or type(error).__name__
+    credentials = urlsplit(uri).netloc.rpartition("@")[0]
+    return cause.replace(f"{credentials}@", "") if credentials else cause

@@ -4,7 +4,7 @@ import time
 from types import TracebackType
 from typing import Any, Self
 
-from rctv.experiments.tracking.store import Store, _explained
+from rctv.experiments.tracking.store import Store, explained
 
 EXPERIMENT = "rctv-training"
 FORMAT_VERSION = "1"
@@ -23,7 +23,7 @@ class TrainingRun:
         tags = hardware | {"format": FORMAT_VERSION}
         # The earlier run may have been deleted, or logged to another store.
         earlier = run_id and next(store.search(f"attributes.run_id = '{run_id}'"), None)
-        with _explained(store.uri):
+        with explained(store.uri):
             run = earlier or store.client.create_run(store.experiment_id, run_name=name)
             self.id: str = run.info.run_id
             store.client.update_run(self.id, status="RUNNING")
@@ -38,7 +38,7 @@ class TrainingRun:
 
         now = round(1000 * time.time())
         points = [Metric(name, value, now, step) for name, value in metrics.items()]
-        with _explained(self._store.uri):
+        with explained(self._store.uri):
             self._store.client.log_batch(self.id, points)
 
     def __enter__(self) -> Self:
@@ -48,5 +48,5 @@ class TrainingRun:
         self, kind: type[BaseException] | None, error: object, traceback: TracebackType | None
     ) -> None:
         status = "KILLED" if kind is KeyboardInterrupt else "FAILED" if kind else "FINISHED"
-        with _explained(self._store.uri):
+        with explained(self._store.uri):
             self._store.client.set_terminated(self.id, status)

@@ -4,7 +4,8 @@ import pytest
 from omegaconf import OmegaConf
 
 from rctv.experiments.config.scenes import import_target
-from rctv.experiments.tracking.fingerprints import digest, imported_modules
+from rctv.experiments.tracking.fingerprints import digest
+from rctv.experiments.tracking.source_code import imported_modules
 
 METHODS = sorted(path.stem for path in (files("rctv.conf") / "method").iterdir())
 
