@@ -13,26 +13,26 @@ from rctv._runtime.folders import data_folder
 from rctv.data_scripts._download import DownloadError, ServerUnusableError, download
 from rctv.data_scripts._hosts import resolve
 from rctv.data_scripts._install import contents_of, holds, install_cube, install_files
-from rctv.data_scripts._recipe import Recipe
+from rctv.data_scripts._preparation import Preparation
 from rctv.data_scripts._scenes import is_available, prepare
-from rctv.data_scripts._source import Remote, Source, writable_folder
+from rctv.data_scripts._source import DatasetFiles, Remote, writable_folder
 from rctv.errors import InputError
 
 
 def fetch(
-    source: Source,
+    source: DatasetFiles,
     scenes: Sequence[str],
-    recipe: Recipe,
+    preparation: Preparation,
     console: Console,
     *,
     replace: bool = False,
     verify: bool = True,
 ) -> None:
     """Download and prepare what is missing. One scene's failure does not stop the others."""
-    wanted = [scene for scene in scenes if not is_available(source, scene, recipe) or replace]
+    wanted = [scene for scene in scenes if not is_available(source, scene, preparation) or replace]
     for scene in scenes:
         if scene not in wanted:
-            prepare(source, scene, recipe)
+            prepare(source, scene, preparation)
     if not wanted:
         return
     if source.offers is None:
@@ -42,12 +42,14 @@ def fetch(
     failures: dict[tuple[Remote, ...], InputError] = {}
     with _exclusive(console):
         # Another process may have fetched them while this one waited.
-        wanted = [scene for scene in wanted if replace or not is_available(source, scene, recipe)]
+        wanted = [
+            scene for scene in wanted if replace or not is_available(source, scene, preparation)
+        ]
         for scene in list(wanted):
             offers = [tuple(offer) for offer in source.offers(scene)]
             for offer in offers:
                 if scene in wanted and offer not in failures:
-                    failure = _take(offer, source, scene, wanted, recipe, console, verify)
+                    failure = _take(offer, source, scene, wanted, preparation, console, verify)
                     if failure:
                         failures[offer] = failure
                         if offer != offers[-1]:
@@ -67,10 +69,10 @@ def fetch(
 
 def _take(
     offer: Sequence[Remote],
-    source: Source,
+    source: DatasetFiles,
     scene: str,
     wanted: list[str],
-    recipe: Recipe,
+    preparation: Preparation,
     console: Console,
     verify: bool,
 ) -> InputError | None:
@@ -87,14 +89,14 @@ def _take(
     try:
         with contents_of(paths) as contents:
             for found in [name for name in wanted if holds(contents, source, name)]:
-                install_files(source, found, recipe, contents, str(address).rpartition("/")[0])
-                prepare(source, found, recipe)
+                install_files(source, found, preparation, contents, str(address).rpartition("/")[0])
+                prepare(source, found, preparation)
                 wanted.remove(found)
         if scene in wanted:
             if paths[0].suffix == ".zip":
                 raise InputError(f"It lacks the files of {scene}.")
-            install_cube(source, scene, recipe, paths[0], str(address))
-            prepare(source, scene, recipe)
+            install_cube(source, scene, preparation, paths[0], str(address))
+            prepare(source, scene, preparation)
             wanted.remove(scene)
     except InputError as error:
         failure = DownloadError(f"{address} sent an unusable file. {error}")
@@ -103,9 +105,9 @@ def _take(
 
 
 def adopt(
-    source: Source,
+    source: DatasetFiles,
     scenes: Sequence[str],
-    recipe: Recipe,
+    preparation: Preparation,
     paths: Sequence[Path],
     console: Console,
     *,
@@ -136,11 +138,11 @@ def adopt(
                     console.print(f"{scene} is already there and was kept; --replace replaces it.")
                     continue
                 if found:
-                    install_files(source, scene, recipe, contents, origin)
+                    install_files(source, scene, preparation, contents, origin)
                 else:
                     cube = paths[0].absolute()
-                    install_cube(source, scene, recipe, cube, str(cube), variable)
-                prepare(source, scene, recipe)
+                    install_cube(source, scene, preparation, cube, str(cube), variable)
+                prepare(source, scene, preparation)
                 console.print(f"Imported {scene}.")
 
 

@@ -1,7 +1,7 @@
 """The data sets that conf/dataset declares, each joined to its module's `SOURCE`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from importlib import import_module
 from importlib.resources import files
 from typing import Any
@@ -9,8 +9,8 @@ from typing import Any
 import yaml
 
 from rctv._cube import Array
-from rctv.data_scripts._recipe import Recipe
-from rctv.data_scripts._source import Source
+from rctv.data_scripts._preparation import Preparation
+from rctv.data_scripts._source import DatasetFiles
 from rctv.errors import InputError
 
 
@@ -22,15 +22,15 @@ class Dataset:
     options: dict[str, Any]
 
     @property
-    def source(self) -> Source | None:
+    def source(self) -> DatasetFiles | None:
         """None if the data set needs no files from the user."""
         return getattr(import_module(self.target.rpartition(".")[0]), "SOURCE", None)
 
     @property
-    def recipe(self) -> Recipe:
+    def preparation(self) -> Preparation:
         """A loader may have options of its own besides these."""
-        shared = {field.name for field in fields(Recipe)}
-        return Recipe.from_options(**{k: v for k, v in self.options.items() if k in shared})
+        shared = Preparation.option_names()
+        return Preparation.from_options(**{k: v for k, v in self.options.items() if k in shared})
 
     def load(self, scene: str) -> Array:
         module, _, function = self.target.rpartition(".")
@@ -39,14 +39,22 @@ class Dataset:
 
 def datasets(names: Sequence[str] = (), scenes: Sequence[str] = ()) -> list[Dataset]:
     """The named data sets, or all; `scenes` takes the place of the configured list."""
-    known = {}
+    known, in_place = {}, []
     for file in sorted((files("rctv.conf") / "dataset").iterdir(), key=lambda file: file.name):
         config = yaml.safe_load(file.read_text("utf-8")) if file.name.endswith(".yaml") else None
         # A config that only extends another through Hydra's `defaults` has no files of its own.
         if config and "scenes" in config and "_target_" in config.get("loader", {}):
             name, options = file.name.removesuffix(".yaml"), config["loader"]
-            known[name] = Dataset(name, tuple(config["scenes"]), options.pop("_target_"), options)
+            if scenes_listed := tuple(map(str, config["scenes"] or ())):
+                known[name] = Dataset(name, scenes_listed, options.pop("_target_"), options)
+            else:
+                in_place.append(name)
     if unknown := [name for name in names if name not in known]:
+        if unknown[0] in in_place:
+            raise InputError(
+                f"dataset={unknown[0]} reads your files where they are, so rctv-data has nothing "
+                "to do for it. To check them, add dry_run=true to your rctv-bench command."
+            )
         raise InputError(f"There is no data set {unknown[0]!r}. Choose from {', '.join(known)}.")
     chosen = [known[name] for name in dict.fromkeys(names or known)]
     if not scenes:

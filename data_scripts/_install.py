@@ -16,9 +16,9 @@ import numpy as np
 
 from rctv._runtime.folders import atomic_path
 from rctv.data_scripts._download import MAX_FILE_BYTES, sha256
-from rctv.data_scripts._recipe import Recipe
+from rctv.data_scripts._preparation import Preparation
 from rctv.data_scripts._scenes import damaged
-from rctv.data_scripts._source import Source, writable_folder
+from rctv.data_scripts._source import DatasetFiles, writable_folder
 from rctv.errors import InputError
 
 RECORD_VERSION = 1
@@ -47,13 +47,13 @@ def contents_of(paths: Sequence[Path]) -> Iterator[Contents]:
         yield contents
 
 
-def holds(contents: Contents, source: Source, scene: str) -> bool:
+def holds(contents: Contents, source: DatasetFiles, scene: str) -> bool:
     names = source.files(scene)
     return bool(names) and all(_key(name) in contents for name in names)
 
 
 def install_files(
-    source: Source, scene: str, recipe: Recipe, contents: Contents, origin: str
+    source: DatasetFiles, scene: str, preparation: Preparation, contents: Contents, origin: str
 ) -> None:
     """Copy the owner's files of one scene out of `contents`."""
     root, names = writable_folder(), source.files(scene)
@@ -66,7 +66,7 @@ def install_files(
             except _ZIP_FAULTS as error:
                 raise InputError(f"{path.name} cannot be unpacked: {error}.") from error
         try:
-            recipe.finish(recipe.select(source.read(staged, source.variable)))
+            preparation.finish(preparation.select(source.read(staged, source.variable)))
         except InputError as error:
             raise InputError(str(error).replace(staging, origin)) from error
         for path, name in zip(staged, names, strict=True):
@@ -77,11 +77,16 @@ def install_files(
 
 
 def install_cube(
-    source: Source, scene: str, recipe: Recipe, path: Path, origin: str, variable: str | None = None
+    source: DatasetFiles,
+    scene: str,
+    preparation: Preparation,
+    path: Path,
+    origin: str,
+    variable: str | None = None,
 ) -> None:
     """Keep any readable cube as the scene, in NumPy's format and with its values unchanged."""
     cube = source.read([path], variable)
-    recipe.finish(recipe.select(cube))
+    preparation.finish(preparation.select(cube))
     target = writable_folder() / source.converted(scene)
     target.parent.mkdir(parents=True, exist_ok=True)
     with atomic_path(target) as temporary:
@@ -89,8 +94,8 @@ def install_cube(
     _record(source, scene, [source.converted(scene)], origin)
 
 
-def verify(source: Source, scene: str, paths: Sequence[Path]) -> bool:
-    """Compare the files with the sums taken when they came. False if there are none to compare."""
+def verify(source: DatasetFiles, scene: str, paths: Sequence[Path]) -> bool:
+    """Compare the files with the checksums taken when they came. False if there are none."""
     depth = next(
         len(PurePosixPath(name).parts)
         for name in (source.converted(scene), *source.files(scene))
@@ -98,10 +103,10 @@ def verify(source: Source, scene: str, paths: Sequence[Path]) -> bool:
     )
     try:
         record = json.loads(_record_path(paths[0].parents[depth - 1], source, scene).read_bytes())
-        sums = [record["sha256"][path.name] for path in paths]
+        checksums = [record["sha256"][path.name] for path in paths]
     except (OSError, ValueError, KeyError, TypeError):
         return False
-    for path, expected in zip(paths, sums, strict=True):
+    for path, expected in zip(paths, checksums, strict=True):
         if sha256(path) != expected:
             raise damaged(source, scene, f"{path} has changed since it was stored.")
     return True
@@ -131,15 +136,15 @@ def _open_archive(path: Path) -> zipfile.ZipFile:
     return archive
 
 
-def _record_path(root: Path, source: Source, scene: str) -> Path:
+def _record_path(root: Path, source: DatasetFiles, scene: str) -> Path:
     return root / "records" / source.name / f"{scene}.json"
 
 
-def _record(source: Source, scene: str, names: Sequence[str], origin: str) -> None:
+def _record(source: DatasetFiles, scene: str, names: Sequence[str], origin: str) -> None:
     root = writable_folder()
-    sums = {PurePosixPath(name).name: sha256(root / name) for name in names}
+    checksums = {PurePosixPath(name).name: sha256(root / name) for name in names}
     path = _record_path(root, source, scene)
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic_path(path) as temporary:
-        record = {"version": RECORD_VERSION, "origin": origin, "sha256": sums}
+        record = {"version": RECORD_VERSION, "origin": origin, "sha256": checksums}
         temporary.write_text(json.dumps(record, indent=1), "utf-8")

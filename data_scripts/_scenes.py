@@ -10,21 +10,23 @@ import numpy as np
 
 from rctv._cube import Array
 from rctv._runtime.folders import atomic_path
-from rctv.data_scripts._recipe import Recipe
-from rctv.data_scripts._source import Source, search_folders, writable_folder
+from rctv.data_scripts._preparation import Preparation
+from rctv.data_scripts._source import DatasetFiles, search_folders, writable_folder
 from rctv.errors import InputError
 
 PREPARED_VERSION = 1
 
 
-def load_scene(source: Source, scene: str, **options: Any) -> Array:
+def load_scene(source: DatasetFiles, scene: str, **options: Any) -> Array:
     """The scene as float32 in [0, 1]. Loading never writes and never uses the network."""
-    recipe = Recipe.from_options(**options)
-    window = read_prepared(source, scene, recipe)
-    return recipe.finish(recipe.select(read_stored(source, scene)) if window is None else window)
+    preparation = Preparation.from_options(**options)
+    window = read_prepared(source, scene, preparation)
+    return preparation.finish(
+        preparation.select(read_stored(source, scene)) if window is None else window
+    )
 
 
-def read_stored(source: Source, scene: str) -> Array:
+def read_stored(source: DatasetFiles, scene: str) -> Array:
     paths = source.locate(scene)
     if paths is None:
         raise source.missing(scene)
@@ -34,26 +36,26 @@ def read_stored(source: Source, scene: str) -> Array:
         raise damaged(source, scene, str(error)) from error
 
 
-def damaged(source: Source, scene: str, cause: str) -> InputError:
+def damaged(source: DatasetFiles, scene: str, cause: str) -> InputError:
     return InputError(f"{cause} For a fresh copy, run: {source.fetch_command(scene)} --replace")
 
 
-def is_available(source: Source, scene: str, recipe: Recipe) -> bool:
-    return bool(source.locate(scene)) or read_prepared(source, scene, recipe) is not None
+def is_available(source: DatasetFiles, scene: str, preparation: Preparation) -> bool:
+    return bool(source.locate(scene)) or read_prepared(source, scene, preparation) is not None
 
 
-def prepare(source: Source, scene: str, recipe: Recipe) -> None:
+def prepare(source: DatasetFiles, scene: str, preparation: Preparation) -> None:
     """Keep the scene's window, with its values as stored, unless a current copy exists."""
-    if not source.prepared or read_prepared(source, scene, recipe) is not None:
+    if not source.prepared or read_prepared(source, scene, preparation) is not None:
         return
-    window = recipe.select(read_stored(source, scene))
-    path = writable_folder() / _prepared_name(source, scene, recipe)
+    window = preparation.select(read_stored(source, scene))
+    path = writable_folder() / _prepared_name(source, scene, preparation)
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic_path(path) as temporary:
         np.savez(temporary, version=PREPARED_VERSION, stamp=_stamp(source, scene), cube=window)
 
 
-def read_prepared(source: Source, scene: str, recipe: Recipe) -> Array | None:
+def read_prepared(source: DatasetFiles, scene: str, preparation: Preparation) -> Array | None:
     """The prepared window, unless the files have changed since. It outlives their deletion."""
     if not source.prepared:
         return None
@@ -61,7 +63,7 @@ def read_prepared(source: Source, scene: str, recipe: Recipe) -> Array | None:
     for root in search_folders():
         try:
             with (
-                (root / _prepared_name(source, scene, recipe)).open("rb") as file,
+                (root / _prepared_name(source, scene, preparation)).open("rb") as file,
                 np.load(file) as stored,
             ):
                 if stored["version"] == PREPARED_VERSION and stamp in ("", str(stored["stamp"])):
@@ -71,11 +73,11 @@ def read_prepared(source: Source, scene: str, recipe: Recipe) -> Array | None:
     return None
 
 
-def _prepared_name(source: Source, scene: str, recipe: Recipe) -> Path:
-    key = hashlib.sha256(json.dumps(recipe.selection).encode()).hexdigest()[:12]
+def _prepared_name(source: DatasetFiles, scene: str, preparation: Preparation) -> Path:
+    key = hashlib.sha256(json.dumps(preparation.selection).encode()).hexdigest()[:12]
     return Path("prepared", source.name, f"{scene}-{key}.npz")
 
 
-def _stamp(source: Source, scene: str) -> str:
+def _stamp(source: DatasetFiles, scene: str) -> str:
     states = [path.stat() for path in source.locate(scene) or []]
     return " ".join(f"{state.st_size}:{state.st_mtime_ns}" for state in states)

@@ -23,7 +23,7 @@ class Remote:
 
 
 @dataclass(frozen=True)
-class Source:
+class DatasetFiles:
     """A data set that lives in files under the data folder.
 
     `files(scene)` are the owner's files, relative to the data folder; several files make a folder
@@ -104,3 +104,7 @@ def writable_folder() -> Path:
 def search_folders() -> list[Path]:
     """Where scenes are looked for. What was added beside a read-only folder comes first."""
     return list(dict.fromkeys([writable_folder(), data_folder()]))
+
+
+# Users' data set modules, copied from the first release's, import it under this name.
+Source = DatasetFiles

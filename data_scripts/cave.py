@@ -4,7 +4,7 @@ from typing import Any
 
 from rctv._cube import Array
 from rctv.data_scripts._scenes import load_scene
-from rctv.data_scripts._source import Remote, Source
+from rctv.data_scripts._source import DatasetFiles, Remote
 
 _BANDS = 31
 _ZIPS = "https://cave.cs.columbia.edu/old/databases/multispectral/zip"
@@ -16,7 +16,7 @@ _SCENES = """
     glass_tiles hairs jelly_beans oil_painting paints photo_and_face pompoms real_and_fake_apples
     real_and_fake_peppers sponges stuffed_toys superballs thread_spools watercolors
 """
-# These sums come from other projects. The owner publishes none.
+# These checksums come from other projects. The owner publishes none.
 _COMPLETE_SHA256 = "c22839ae5750e0f88451da40cc574b7c7de48f39fbfe0df44179f252afb91810"
 _SHA256 = {
     "balloons": "0ac1bb5aff3327db58ba72d527b1a44d2fa01a6c3f5ef0769d33857301e7af73",
@@ -27,7 +27,7 @@ _SHA256 = {
     "superballs": "0683034a657d6b09f3adf31e2a2cb8c04d1c136f62e37f2cf4ac3d79179e8f6c",
 }
 
-SOURCE = Source(
+SOURCE = DatasetFiles(
     name="cave",
     label="CAVE",
     bands=_BANDS,

@@ -58,7 +58,9 @@ def _parser() -> argparse.ArgumentParser:
         "--skip-manual", action="store_true", help="pass over sets that can only be imported"
     )
     download.add_argument(
-        "--ignore-checksums", action="store_true", help="accept a readable file whose sum differs"
+        "--ignore-checksums",
+        action="store_true",
+        help="accept a readable file whose checksum differs",
     )
     add("check", _check, "*", "read every scene and compare its checksums")
     add("prepare", _prepare, "+", "cut the windows out of large files, so that runs load quickly")
@@ -72,7 +74,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _present(dataset: Dataset) -> list[str]:
     source = dataset.source
-    return [s for s in dataset.scenes if not source or is_available(source, s, dataset.recipe)]
+    return [s for s in dataset.scenes if not source or is_available(source, s, dataset.preparation)]
 
 
 def _summary(dataset: Dataset) -> str:
@@ -112,7 +114,7 @@ def _download(options: argparse.Namespace, console: Console) -> int:
                 fetch(
                     dataset.source,
                     dataset.scenes,
-                    dataset.recipe,
+                    dataset.preparation,
                     console,
                     replace=options.replace,
                     verify=not options.ignore_checksums,
@@ -146,7 +148,7 @@ def _check_scene(dataset: Dataset, scene: str) -> str:
     source = dataset.source
     if source and (paths := source.locate(scene)):
         state = "checksums match" if verify(source, scene, paths) else "no checksums on record"
-        cube = dataset.recipe.finish(dataset.recipe.select(read_stored(source, scene)))
+        cube = dataset.preparation.finish(dataset.preparation.select(read_stored(source, scene)))
     else:
         state = "prepared window only" if source else "built in"
         cube = dataset.load(scene)
@@ -157,9 +159,9 @@ def _prepare(options: argparse.Namespace, console: Console) -> int:
     for dataset in datasets(options.names, options.scenes):
         if source := dataset.source:
             for scene in dataset.scenes:
-                if not is_available(source, scene, dataset.recipe):
+                if not is_available(source, scene, dataset.preparation):
                     raise source.missing(scene)
-                prepare(source, scene, dataset.recipe)
+                prepare(source, scene, dataset.preparation)
         console.print(_summary(dataset))
     return 0
 
@@ -171,7 +173,7 @@ def _import(options: argparse.Namespace, console: Console) -> int:
     adopt(
         dataset.source,
         dataset.scenes,
-        dataset.recipe,
+        dataset.preparation,
         [path.expanduser() for path in options.paths],
         console,
         replace=options.replace,

@@ -5,7 +5,7 @@ from typing import Any
 from rctv._cube import Array
 from rctv.data_scripts._hosts import HUGGING_FACE
 from rctv.data_scripts._scenes import load_scene
-from rctv.data_scripts._source import Remote, Source
+from rctv.data_scripts._source import DatasetFiles, Remote
 
 _ARCHIVE = Remote(
     "https://engineering.purdue.edu/~biehl/Hyperspectral_Project.zip",
@@ -13,7 +13,7 @@ _ARCHIVE = Remote(
 )
 _MIRROR = Remote(f"{HUGGING_FACE}/datasets/danaroth/washington_dc_mall/resolve/main/dc.tif")
 
-SOURCE = Source(
+SOURCE = DatasetFiles(
     name="dcmall",
     label="DC Mall",
     bands=191,

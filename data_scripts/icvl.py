@@ -5,11 +5,11 @@ from typing import Any
 from rctv._cube import Array
 from rctv.data_scripts._hosts import HUGGING_FACE
 from rctv.data_scripts._scenes import load_scene
-from rctv.data_scripts._source import Remote, Source
+from rctv.data_scripts._source import DatasetFiles, Remote
 
 _FILES = f"{HUGGING_FACE}/datasets/ICVL-BGU/ICVL_HS_2016/resolve/main/mat"
 
-SOURCE = Source(
+SOURCE = DatasetFiles(
     name="icvl",
     label="ICVL",
     bands=31,

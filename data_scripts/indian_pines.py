@@ -8,14 +8,14 @@ import numpy as np
 
 from rctv._cube import Array, check_integer
 from rctv._runtime.threads import single_threaded_blas
-from rctv.data_scripts._recipe import Recipe
+from rctv.data_scripts._preparation import Preparation
 from rctv.errors import InputError, UnavailableError
 
 
 def load(scene: str, **options: Any) -> Array:
     """The 145×145×200 cube with its real noise."""
-    recipe = Recipe.from_options(**options)
-    return recipe.finish(recipe.select(_stored(scene)))
+    preparation = Preparation.from_options(**options)
+    return preparation.finish(preparation.select(_stored(scene)))
 
 
 def load_projected(scene: str, *, rank: int, **options: Any) -> Array:
@@ -23,15 +23,15 @@ def load_projected(scene: str, *, rank: int, **options: Any) -> Array:
 
     It is exactly low rank and keeps the noise inside that subspace, so it favours low-rank methods.
     """
-    recipe = Recipe.from_options(**options)
-    cube = Recipe().finish(recipe.select(_stored(scene))).astype(np.float64)
+    preparation = Preparation.from_options(**options)
+    cube = Preparation().finish(preparation.select(_stored(scene))).astype(np.float64)
     pixels = cube.reshape(-1, cube.shape[2])
     rank = check_integer("rank", rank, 1, cube.shape[2])
     # The thread count must not change the last bit: a run is known by a hash of its input.
     with single_threaded_blas():
         basis = np.linalg.eigh(pixels.T @ pixels)[1][:, -rank:]
         projected = pixels @ basis @ basis.T
-    return recipe.finish(projected.reshape(cube.shape))
+    return preparation.finish(projected.reshape(cube.shape))
 
 
 def _stored(scene: str) -> Array:

@@ -4,9 +4,9 @@ from typing import Any
 
 from rctv._cube import Array
 from rctv.data_scripts._scenes import load_scene
-from rctv.data_scripts._source import Source
+from rctv.data_scripts._source import DatasetFiles
 
-SOURCE = Source(
+SOURCE = DatasetFiles(
     name="reno",
     label="Reno",
     bands=100,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array, check_integer
-from rctv.data_scripts._recipe import Recipe
+from rctv.data_scripts._preparation import Preparation
 from rctv.errors import InputError
 
 _FIELDS = 14
@@ -27,7 +27,7 @@ def load(
     The scene's name and `seed` decide the picture, so every name is a scene. `shape` only sets how
     finely it is sampled. The rank is `materials`, plus 1 for the offsets that scaling removes.
     """
-    recipe = Recipe.from_options(**options)
+    preparation = Preparation.from_options(**options)
     if not isinstance(shape, Sequence) or len(shape) != 3:
         raise InputError(f"shape must be [rows, columns, bands], but is {shape!r}.")
     rows, columns, bands = (check_integer("Each number in shape", length, 1) for length in shape)
@@ -35,7 +35,7 @@ def load(
     rng = np.random.default_rng([check_integer("seed", seed, 0), zlib.crc32(str(scene).encode())])
     abundances = _abundances(rows, columns, materials, rng)
     cube = np.einsum("rcm,mb->rcb", abundances, _spectra(bands, materials, rng))
-    return recipe.finish(recipe.select(cube))
+    return preparation.finish(preparation.select(cube))
 
 
 def _abundances(rows: int, columns: int, materials: int, rng: np.random.Generator) -> Array:

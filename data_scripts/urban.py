@@ -5,7 +5,7 @@ from typing import Any
 from rctv._cube import Array
 from rctv.data_scripts._hosts import HUGGING_FACE
 from rctv.data_scripts._scenes import load_scene
-from rctv.data_scripts._source import Remote, Source
+from rctv.data_scripts._source import DatasetFiles, Remote
 
 _FILES = ("Urban_F210.hdr", "Urban_F210.img")
 _MIRROR = f"{HUGGING_FACE}/datasets/danaroth/urban/resolve/main"
@@ -15,7 +15,7 @@ _ARCHIVED = (
     "https://rslab.ut.ac.ir/documents/81960329/82034926/Urban_F210.mat"
 )
 
-SOURCE = Source(
+SOURCE = DatasetFiles(
     name="urban",
     label="Urban",
     bands=210,

@@ -4,7 +4,7 @@ import scipy.io
 
 from rctv.data_scripts import cave, icvl, reno
 from rctv.data_scripts._catalogue import datasets
-from rctv.data_scripts._recipe import Recipe
+from rctv.data_scripts._preparation import Preparation
 from rctv.data_scripts._scenes import prepare, read_prepared
 
 
@@ -80,9 +80,9 @@ def test_a_prepared_window_is_never_stale(data, stand_in, scaled):
     path = data / "icvl" / "a.mat"
     path.parent.mkdir(parents=True)
     path.write_bytes(stand_in.icvl(stand_in.cube(8, 8, 31)))
-    recipe = Recipe(size=(4, 4))
-    prepare(icvl.SOURCE, "a", recipe)
-    assert read_prepared(icvl.SOURCE, "a", recipe).shape == (4, 4, 31)
+    preparation = Preparation(size=(4, 4))
+    prepare(icvl.SOURCE, "a", preparation)
+    assert read_prepared(icvl.SOURCE, "a", preparation).shape == (4, 4, 31)
     assert icvl.load("a", size=[6, 6]).shape == (6, 6, 31)
 
     other = stand_in.cube(10, 10, 31)

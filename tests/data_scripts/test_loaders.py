@@ -4,7 +4,7 @@ import pytest
 from rctv._subspace import estimate_noise
 from rctv.data_scripts import cave, synthetic
 from rctv.data_scripts._catalogue import datasets
-from rctv.data_scripts._recipe import Recipe
+from rctv.data_scripts._preparation import Preparation
 from rctv.errors import InputError, UnavailableError
 
 CONFIGS = {dataset.name: dataset for dataset in datasets()}
@@ -59,7 +59,7 @@ def test_test_scenes_are_never_trained_on(test, training, count):
 def test_projected_reference_is_low_rank_and_made_of_the_quiet_bands():
     real = CONFIGS["indian_pines"].load("indian_pines")
     dataset = CONFIGS["indian_pines_clean"]
-    quiet = dataset.recipe.select(real)
+    quiet = dataset.preparation.select(real)
     np.testing.assert_array_equal(quiet, real[..., estimate_noise(real) < 0.03])
     projected = dataset.load("indian_pines").reshape(-1, 170).astype(np.float64)
     energy = np.linalg.eigvalsh(np.cov(projected.T))[::-1]
@@ -74,25 +74,25 @@ def test_synthetic_depends_on_name_and_seed_alone():
     assert not np.allclose(first, synthetic.load("a", seed=1))
 
 
-def test_recipe_turns_cuts_and_scales_last(stand_in, scaled):
+def test_preparation_turns_cuts_and_scales_last(stand_in, scaled):
     cube = stand_in.cube(12, 9, 6)
-    recipe = Recipe.from_options(
+    preparation = Preparation.from_options(
         quarter_turns=1, origin=[1, 2], size=[7, 8], bands=[[1, 2], [5, 5]], crop=[3, 4]
     )
     upright = cube[:, ::-1].transpose(1, 0, 2)
     expected = scaled(upright[3:6, 4:8][..., [0, 1, 4]])
-    np.testing.assert_array_equal(recipe.finish(recipe.select(cube)), expected)
+    np.testing.assert_array_equal(preparation.finish(preparation.select(cube)), expected)
 
 
 def test_floor_flat_bands_and_cube_scaling():
     cube = np.array([[[-30000, 7], [50, 7], [100, 7]]], np.int16)
-    assert Recipe(floor=0).finish(cube).tolist() == [[[0, 0], [0.5, 0], [1, 0]]]
-    assert Recipe(floor=0, scaling="cube").finish(cube)[0, 0, 1] == np.float32(0.07)
+    assert Preparation(floor=0).finish(cube).tolist() == [[[0, 0], [0.5, 0], [1, 0]]]
+    assert Preparation(floor=0, scaling="cube").finish(cube)[0, 0, 1] == np.float32(0.07)
 
 
 def test_nan_is_refused():
     with pytest.raises(InputError, match="NaN"):
-        Recipe().finish(np.full((2, 2, 2), np.nan))
+        Preparation().finish(np.full((2, 2, 2), np.nan))
 
 
 @pytest.mark.parametrize(

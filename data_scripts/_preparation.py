@@ -3,24 +3,38 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rctv._cube import Array, check_integer
+from rctv._cube import Array, check_integer, check_weight
 from rctv.errors import InputError
 
 _SCALING_AXES = {"band": (0, 1), "cube": (0, 1, 2)}
 
 
+class Pair(NamedTuple):
+    """A scene that was captured twice: with little noise, and with real noise."""
+
+    clean: Array
+    noisy: Array
+
+
+class WindowTooLargeError(InputError):
+    """`size` or `crop` does not fit in the scene, which has this many (rows, columns)."""
+
+    available: tuple[int, int]
+
+
 @dataclass(frozen=True)
-class Recipe:
+class Preparation:
     """A loader's options, in the order in which they are applied.
 
     `quarter_turns` rotates anticlockwise. `size` and `origin` (top left, from 0; None centres it)
     give the window that defines the scene. `bands` holds inclusive [first, last] ranges, counted
     from 1. `crop` takes the centre of the window. Values below `floor` are raised to it. `scaling`
-    maps each band, or the whole cube, from its own minimum and maximum to [0, 1].
+    maps each "band", or the whole "cube", from its own minimum and maximum to [0, 1]; a number
+    is the value that becomes 1, with 0 staying 0. `clip` then limits the values to [0, 1].
     """
 
     quarter_turns: int = 0
@@ -29,11 +43,16 @@ class Recipe:
     bands: tuple[tuple[int, int], ...] | None = None
     crop: tuple[int, int] | None = None
     floor: float | None = None
-    scaling: str = "band"
+    scaling: str | float = "band"
+    clip: bool = False
 
     @classmethod
-    def from_options(cls, **options: Any) -> "Recipe":
-        known = [field.name for field in fields(cls)]
+    def option_names(cls) -> list[str]:
+        return [field.name for field in fields(cls)]
+
+    @classmethod
+    def from_options(cls, **options: Any) -> "Preparation":
+        known = cls.option_names()
         if unknown := sorted(set(options) - set(known)):
             raise InputError(
                 f"Unknown loader option {', '.join(unknown)}. Choose from {', '.join(known)}."
@@ -50,8 +69,15 @@ class Recipe:
             given["bands"] = _band_ranges(given["bands"])
         if not isinstance(given.get("floor", 0), Real):
             raise InputError(f"floor must be a number, but is {given['floor']!r}.")
-        if given.get("scaling", "band") not in list(_SCALING_AXES):
-            raise InputError(f"scaling must be band or cube, but is {given['scaling']!r}.")
+        scaling = given.get("scaling", "band")
+        if isinstance(scaling, Real):
+            check_weight("scaling", scaling, zero=False)
+        elif scaling not in list(_SCALING_AXES):
+            raise InputError(
+                f"scaling must be band or cube, or the value that becomes 1, but is {scaling!r}."
+            )
+        if not isinstance(given.get("clip", False), bool):
+            raise InputError(f"clip must be true or false, but is {given['clip']!r}.")
         return cls(**given)
 
     @property
@@ -62,31 +88,47 @@ class Recipe:
     def select(self, stored: Array) -> Array:
         """Rotate, cut the window and choose the bands. Values stay as stored."""
         cube = _cut(np.rot90(stored, self.quarter_turns), "size", self.size, self.origin)
-        if self.bands is None:
-            return cube
-        chosen = np.concatenate([np.arange(first - 1, last) for first, last in self.bands])
-        if chosen.max() >= cube.shape[2]:
+        return cube if self.bands is None else cube[..., self.band_indices(cube.shape[2])]
+
+    def band_indices(self, count: int) -> Array:
+        """The chosen ones among `count` bands, counted from 0."""
+        ranges = self.bands or [(1, count)]
+        if (highest := max(last for _, last in ranges)) > count:
             raise InputError(
-                f"bands asks for band {chosen.max() + 1}, but the scene has {cube.shape[2]}. "
+                f"bands asks for band {highest}, but the scene has {count}. "
                 "Change dataset.loader.bands."
             )
-        return cube[..., chosen]
+        return np.concatenate([np.arange(first - 1, last) for first, last in ranges])
+
+    def cropped(self, selected: Array) -> Array:
+        return _cut(selected, "crop", self.crop)
 
     def finish(self, selected: Array) -> Array:
         """Crop, then scale to a new float32 cube. A flat band becomes 0."""
-        cube = _cut(selected, "crop", self.crop).astype(np.float64, order="C")
-        if self.floor is not None:
-            np.maximum(cube, self.floor, out=cube)
-        axes = _SCALING_AXES[self.scaling]
-        low, high = cube.min(axis=axes), cube.max(axis=axes)
-        if not np.isfinite([low, high]).all():
-            raise InputError(
-                "The scene holds NaN or infinite values. Leave them out with dataset.loader.bands "
-                "or dataset.loader.size."
-            )
-        cube -= low
-        cube /= np.where(high > low, high - low, 1)
-        return cube.astype(np.float32)
+        return self.scaled(self.cropped(selected))[0]
+
+    def scaled(self, reference: Array, *others: Array) -> list[Array]:
+        """New float32 cubes, all under the one linear map that `reference` decides."""
+        cubes = [cube.astype(np.float64, order="C") for cube in (reference, *others)]
+        for cube in cubes:
+            if self.floor is not None:
+                np.maximum(cube, self.floor, out=cube)
+            if not np.isfinite([cube.min(), cube.max()]).all():
+                raise InputError(
+                    "The scene holds NaN or infinite values. Leave them out with "
+                    "dataset.loader.bands or dataset.loader.size."
+                )
+        low, high = 0, self.scaling
+        if isinstance(self.scaling, str):
+            axes = _SCALING_AXES[self.scaling]
+            low, high = cubes[0].min(axis=axes), cubes[0].max(axis=axes)
+        span = np.subtract(high, low)
+        for cube in cubes:
+            cube -= low
+            cube /= np.where(span > 0, span, 1)
+            if self.clip:
+                np.clip(cube, 0, 1, out=cube)
+        return [cube.astype(np.float32) for cube in cubes]
 
 
 def _is_list(value: Any) -> bool:
@@ -118,8 +160,10 @@ def _cut(
     top, left = origin or ((rows - size[0]) // 2, (columns - size[1]) // 2)
     if min(top, left) < 0 or top + size[0] > rows or left + size[1] > columns:
         where = f" at {list(origin)}" if origin else ""
-        raise InputError(
+        error = WindowTooLargeError(
             f"{name}={list(size)}{where} does not fit in the scene's {rows}×{columns} pixels. "
             f"Choose a smaller dataset.loader.{name}."
         )
+        error.available = rows, columns
+        raise error
     return cube[top : top + size[0], left : left + size[1]]
