@@ -1,14 +1,18 @@
 """Choosing the reader for a path."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
+from rctv._cube import Array
 from rctv.errors import InputError
 from rctv.io import _envi
 from rctv.io._folder import FolderSource
 from rctv.io._matlab import open_matlab
 from rctv.io._numpy import open_npy, open_npz
-from rctv.io._source import Source, reading
+from rctv.io._source import Source, Window, reading
 from rctv.io._tiff import open_tiff
 
 _SUFFIXES = (".hdr", ".tif", ".tiff", ".mat", ".npy", ".npz")
@@ -20,9 +24,44 @@ _SIGNATURES = {
 }
 
 
-def open_source(path: str | PathLike[str], variable: str | None = None) -> Source:
-    """Check a cube file and read its metadata, but none of its values yet."""
-    path = Path(path).expanduser()
+def open_source(
+    path: str | PathLike[str],
+    variable: str | None = None,
+    *,
+    band_axis: int | None = None,
+    nodata: float | None = None,
+    inspect: bool = True,
+) -> Source:
+    """Check a cube file and read its metadata."""
+    source = _open(Path(path).expanduser(), variable)
+    if band_axis is not None and band_axis % 3 != 2:
+        source = _Turned(source, band_axis % 3)
+    if nodata is not None:
+        source.metadata = replace(source.metadata, nodata=nodata)
+    return source
+
+
+class _Turned(Source):
+    def __init__(self, stored: Source, axis: int) -> None:
+        self._stored, self._axis = stored, axis
+        sizes = list(stored.shape)
+        sizes.append(sizes.pop(axis))
+        super().__init__(stored.path, stored.kind, tuple(sizes), stored.dtype)
+        self.files = stored.files
+
+    def _read(self, window: Window) -> Array:
+        spans = [window[0]]
+        spans.insert(self._axis, slice(0, self.shape[2]))
+        block = self._stored.read((spans[0], spans[1]))[..., window[1]]
+        return np.moveaxis(block, self._axis, 2)
+
+
+def list_cubes(folder: Path) -> list[Path]:
+    """One path for each cube directly in `folder`."""
+    return sorted(path for path in folder.iterdir() if path.suffix.lower() in _SUFFIXES)
+
+
+def _open(path: Path, variable: str | None) -> Source:
     with reading(path):
         if not path.exists():
             raise InputError(f"{path} does not exist. Check the name and the folder.")

@@ -15,7 +15,7 @@ from rctv.io import _envi
 from rctv.io._matlab import create_matlab
 from rctv.io._numpy import NpySink, NpzSink
 from rctv.io._scene import PER_BAND, Metadata, nodata_as, stated
-from rctv.io._source import Shape, Sink, Window
+from rctv.io._source import Shape, Sink, Source, Window
 from rctv.io._staging import check_folder, check_target, staged, writing
 from rctv.io._tiff import TiffSink
 
@@ -51,6 +51,7 @@ class Output:
         overwrite: bool,
         protected: Sequence[Path] = (),
         has_mask: bool = False,
+        source: Source | None = None,
     ) -> None:
         if str(path).endswith(("/", sep)):
             raise InputError(f"{path} names a folder. Give the name of a file to write.")

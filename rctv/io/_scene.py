@@ -9,6 +9,7 @@ import numpy as np
 from rctv._cube import Array
 
 PER_BAND = ("wavelengths", "fwhm", "band_names", "good_bands", "scales", "offsets", "units")
+_FLOAT32_MAX, _FLOAT32_STEP = float(np.finfo(np.float32).max), float(np.finfo(np.float32).eps)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -66,11 +67,27 @@ def nodata_as(nodata: float | None, dtype: np.dtype[Any]) -> Any:
     return dtype.type(nodata) if fits else None
 
 
+def is_nodata(data: Array, nodata: float | None) -> Array:
+    """Where `data` holds the marker. Floats match to a few steps of float32, as they do in GDAL."""
+    marker = nodata_as(nodata, data.dtype)
+    if marker is None:
+        return np.zeros(data.shape, bool)
+    if data.dtype.kind != "f" or data.dtype.itemsize < 4 or marker == 0 or np.isinf(marker):
+        return data == marker
+    if np.isnan(marker):
+        return np.isnan(data)
+    # Headers print the lowest float32 with as few as five digits.
+    extreme = abs(abs(float(marker)) / _FLOAT32_MAX - 1) < 1e-4
+    gap = abs(float(marker)) * (1e-4 if extreme else 4 * _FLOAT32_STEP)
+    limit = float(np.finfo(data.dtype).max)
+    return (data >= max(float(marker) - gap, -limit)) & (data <= min(float(marker) + gap, limit))
+
+
 def invalid_values(data: Array, nodata: float | None, masked: Array | None = None) -> Array:
     """Where `data` holds no measurement. `masked` marks whole pixels."""
     invalid = ~np.isfinite(data)
-    if (marker := nodata_as(nodata, data.dtype)) is not None:
-        invalid |= data == marker
+    if nodata is not None:
+        invalid |= is_nodata(data, nodata)
     if masked is not None:
         invalid |= masked[..., None]
     return invalid

@@ -22,6 +22,13 @@ class Source(ABC):
     resident_bytes = 0  # memory held for a format that cannot be read in windows
     has_mask = False
 
+    @property
+    def output_suffix(self) -> str:
+        """The suffix that keeps most of this file, for an output that the user did not name."""
+        if self.kind.startswith("ENVI"):
+            return ".hdr"
+        return ".tif" if self.path.is_dir() else self.path.suffix
+
     def __init__(self, path: Path, kind: str, shape: tuple[int, ...], dtype: Any) -> None:
         dtype = np.dtype(dtype)
         if dtype.kind not in "biuf":
