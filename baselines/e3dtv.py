@@ -31,7 +31,7 @@ _FIRST_PENALTY = 0.01
 def denoise(
     cube: ArrayLike,
     *,
-    rank: int = 4,
+    rank: int | None = None,
     tau: float = 0.5,
     growth: float = 1.5,
     tolerance: float = 5e-3,
@@ -41,7 +41,7 @@ def denoise(
     """Denoise a cube scaled to about [0, 1].
 
     Args:
-        rank: The rank of each gradient map.
+        rank: The rank of each gradient map. Default: 4, or as many as fit.
         tau: τ. Larger is smoother.
         growth: The factor on the penalty μ after each iteration.
         tolerance: Stop when ‖Y − X − S‖/‖Y‖ is below this.
@@ -49,7 +49,7 @@ def denoise(
         callback: Called after each iteration, as in `rctv.solve`.
     """
     noisy = unit_planes(cube)
-    rank, tau = check_rank(rank, noisy), check_weight("tau", tau)
+    rank, tau = check_rank(rank, noisy, default=4), check_weight("tau", tau)
     tolerance = check_weight("tolerance", tolerance)
     with single_threaded_blas():
         system = GradientSystem(noisy.shape, noisy.dtype, (1, 1, 1))

@@ -24,7 +24,7 @@ from rctv.baselines._shared.shrinkage import soft_leading
 def denoise(
     cube: ArrayLike,
     *,
-    rank: int = 3,
+    rank: int | None = None,
     shrinkage: float = 0.188,
     growth: float = 1.5,
     tolerance: float = 2e-3,
@@ -34,7 +34,7 @@ def denoise(
     """Fit a cube in any units.
 
     Args:
-        rank: The number of columns of U and V.
+        rank: The number of columns of U and V. Default: 3, or as many as fit.
         shrinkage: λ/√pixels. The original's λ = 10⁻³ is, in effect, 0.
         growth: The factor on the penalty μ after each iteration.
         tolerance: Stop when ‖Y − UVᵀ − S‖/‖Y‖ is below this.
@@ -42,7 +42,7 @@ def denoise(
         callback: Called after each iteration, as in `rctv.solve`.
     """
     noisy, scale = normalised_planes(cube)
-    rank, tolerance = check_rank(rank, noisy), check_weight("tolerance", tolerance)
+    rank, tolerance = check_rank(rank, noisy, default=3), check_weight("tolerance", tolerance)
     lam = check_weight("shrinkage", shrinkage) * noisy[0].size ** 0.5
     with single_threaded_blas():
         noise, estimate = NoiseTerm(noisy), np.empty_like(noisy)

@@ -17,13 +17,13 @@ from rctv._cube import Array, bands_last, check_integer, check_weight
 from rctv._numerics.operators import clip_scalar
 from rctv._numerics.patches import aggregate, gather, grid, scatter
 from rctv._runtime.jit import kernel
-from rctv.baselines._shared.planes import unit_planes
+from rctv.baselines._shared.planes import check_rank, unit_planes
 
 
 def denoise(
     cube: ArrayLike,
     *,
-    rank: int = 3,
+    rank: int | None = None,
     threshold: float = 0.0528,
     patch: int = 20,
     step: int = 8,
@@ -33,7 +33,7 @@ def denoise(
     """Denoise a cube scaled to about [0, 1].
 
     Args:
-        rank: r.
+        rank: r, the most spectral components in a patch. Default: 3, or as many as fit.
         threshold: s. Residuals beyond it count as sparse noise.
         patch: The side of a patch, in pixels.
         step: The distance between patches.
@@ -43,7 +43,7 @@ def denoise(
     planes = unit_planes(cube)
     noisy = bands_last(planes, np.float32)
     patch, step = check_integer("patch", patch, 1), check_integer("step", step, 1)
-    rank = check_integer("rank", rank, 1, min(len(planes), patch**2))
+    rank = check_rank(rank, planes[:, :patch, :patch], default=3)
     bound = np.float32(check_weight("threshold", threshold))
     probe_shape = (check_integer("iterations", iterations, 1), rank, len(planes))
     seed = check_integer("seed", seed, 0)

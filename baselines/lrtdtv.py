@@ -33,7 +33,7 @@ _FIRST_PENALTY = 0.3
 def denoise(
     cube: ArrayLike,
     *,
-    rank: int = 4,
+    rank: int | None = None,
     spatial_rank: float = 0.8,
     lam: float = 10.0,
     beta: float = math.inf,
@@ -46,7 +46,7 @@ def denoise(
     """Denoise a cube scaled to about [0, 1].
 
     Args:
-        rank: The rank along the bands.
+        rank: The rank along the bands. Default: 4, or as many as fit.
         spatial_rank: The ranks along rows and columns, as a share of their numbers.
         lam: λ. Smaller is smoother; `inf` holds S at zero.
         beta: β. `inf` holds G at zero; the original uses 100 for Gaussian noise alone.
@@ -64,7 +64,7 @@ def denoise(
     report = Reporter(callback, np.empty_like(noisy))
     solve_with_copy(
         noisy,
-        _Tucker(noisy, check_rank(rank, noisy), *spatial).fit,
+        _Tucker(noisy, check_rank(rank, noisy, default=4), *spatial).fit,
         anisotropic_tv_step(noisy, 1, weights),
         report,
         lam=check_weight("lam", lam, zero=False, infinite=True),

@@ -34,7 +34,7 @@ _INNER_ITERATIONS = 10
 def denoise(
     cube: ArrayLike,
     *,
-    rank: int = 8,
+    rank: int | None = None,
     tau: float = 0.2,
     lam: float = 0.01,
     mu: float = 0.04,
@@ -47,7 +47,7 @@ def denoise(
     """Denoise a cube scaled to about [0, 1].
 
     Args:
-        rank: R, the number of columns of U and V.
+        rank: R, the number of columns of U and V. Default: 8, or as many as fit.
         tau: τ. Larger is smoother in space.
         lam: λ. Larger is smoother along the bands.
         mu: μ. Residuals above about √μ count as sparse noise.
@@ -60,7 +60,7 @@ def denoise(
     noisy = unit_planes(cube)
     if beta is None:
         beta = check_weight("penalty", penalty, zero=False) * noisy[0].size ** 0.5
-    rank, beta = check_rank(rank, noisy), check_weight("beta", beta, zero=False)
+    rank, beta = check_rank(rank, noisy, default=8), check_weight("beta", beta, zero=False)
     tau, lam = check_weight("tau", tau), check_weight("lam", lam)
     weights = scalars(noisy, check_weight("mu", mu) / (1 + _PROXIMAL), 1 / (1 + _PROXIMAL))
     random = np.random.default_rng(check_integer("seed", seed, 0))

@@ -31,7 +31,7 @@ _SWEEPS = 6
 def denoise(
     cube: ArrayLike,
     *,
-    rank: int = 5,
+    rank: int | None = None,
     sparsity: float = 9.04,
     smoothness: float = 0.14,
     growth: float = 1.5,
@@ -42,7 +42,7 @@ def denoise(
     """Denoise a cube in any units.
 
     Args:
-        rank: r.
+        rank: r, the most spectral components. Default: 5, or as many as fit.
         sparsity: c in λ = c/√pixels.
         smoothness: τ/λ. Larger is smoother.
         growth: The factor on the penalty μ after each iteration.
@@ -51,7 +51,7 @@ def denoise(
         callback: Called after each iteration, as in `rctv.solve`.
     """
     noisy, scale = normalised_planes(cube)
-    rank = check_rank(rank, noisy)
+    rank = check_rank(rank, noisy, default=5)
     lam = check_weight("sparsity", sparsity, zero=False) / noisy[0].size ** 0.5
     tau = check_weight("smoothness", smoothness) * lam
 

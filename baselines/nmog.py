@@ -26,7 +26,7 @@ from rctv.baselines._shared.planes import check_rank, unit_planes
 def denoise(
     cube: ArrayLike,
     *,
-    rank: int = 5,
+    rank: int | None = None,
     components: int = 3,
     tolerance: float = 1e-3,
     iterations: int = 30,
@@ -36,7 +36,7 @@ def denoise(
     """Remove noise of any distribution from a cube in about [0, 1].
 
     Args:
-        rank: The final number of columns of U and V.
+        rank: The final number of columns of U and V. Default: 5, or as many as fit.
         components: K, the number of Gaussians in each band.
         tolerance: Stop when Y − UVᵀ changes by less than this share of its norm.
         iterations: The most iterations to run. Up to four of them bring the rank down.
@@ -44,7 +44,7 @@ def denoise(
         callback: Called after each iteration, as in `rctv.solve`.
     """
     planes = unit_planes(cube)
-    rank, tolerance = check_rank(rank, planes), check_weight("tolerance", tolerance)
+    rank, tolerance = check_rank(rank, planes, default=5), check_weight("tolerance", tolerance)
     components = check_integer("components", components, 1, 20)
     iterations = check_integer("iterations", iterations, 1)
     rng = np.random.default_rng(check_integer("seed", seed, 0))

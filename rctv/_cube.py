@@ -12,6 +12,9 @@ from rctv.errors import InputError
 Array = NDArray[Any]
 
 _TRANSPOSE_BLOCK_VALUES = 1 << 16
+# Heavy noise and hot pixels take a scaled cube well outside [0, 1], but not this far.
+_MAX_ROOT_MEAN_SQUARE = 4
+_MAX_MAGNITUDE = 50
 
 
 def as_cube(cube: ArrayLike, *, finite: bool = True) -> Array:
@@ -32,6 +35,29 @@ def as_cube(cube: ArrayLike, *, finite: bool = True) -> Array:
             "rctv.denoise, which leaves them out of the fit."
         )
     return array
+
+
+def check_unit_range(
+    cube: Array, *, peak: float | None = None, mean_square: float | None = None
+) -> None:
+    """Refuse a cube that is far outside [0, 1], or not finite.
+
+    A caller that has the largest magnitude or the mean square already can save a pass.
+    """
+    if peak is None:
+        peak = max(float(cube.max()), -float(cube.min()))
+    if peak <= _MAX_MAGNITUDE:
+        if mean_square is None:
+            mean_square = (
+                np.einsum("ijk,ijk->", cube, cube, dtype=float, casting="unsafe") / cube.size
+            )
+        if mean_square <= _MAX_ROOT_MEAN_SQUARE**2:
+            return
+    as_cube(cube)
+    raise InputError(
+        f"The cube's values run from {cube.min():g} to {cube.max():g}, but this method's weights "
+        "assume about [0, 1]. Scale each band first, or use rctv.denoise, which takes any units."
+    )
 
 
 def working_dtype(cube: Array) -> np.dtype[Any]:

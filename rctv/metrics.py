@@ -1,17 +1,31 @@
-"""Quality of an estimate against the clean cube. The peak value is 1 and nothing is clipped.
+"""Quality of an estimate against the clean cube. Nothing is clipped.
+
+Every function takes the clean cube and the estimate, both (rows, columns, bands), and
+`data_range`: the width of the range that the data can take, such as 4095 for 12 bits. The formulas
+are for both cubes divided by it. A score that depends on it warns when the clean cube does not fit.
+Cubes that differ in shape or are not finite raise `InputError`.
 
 The paper's MSSIM and ERGAS are not the textbook ones, so both kinds are here under two names.
+
+>>> clean = np.full((16, 16, 4), 100.0)
+>>> round(mpsnr(clean, clean + 2.55, data_range=255), 2)
+40.0
 """
+
+import warnings
+from types import MappingProxyType
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rctv._cube import Array, as_cube, working_dtype
+from rctv._cube import Array, as_cube, check_weight, working_dtype
+from rctv._numerics.ssim import mean_ssim
 from rctv._runtime.jit import kernel
 from rctv._runtime.threads import for_blocks
 from rctv.errors import InputError
 
 __all__ = [
+    "HIGHER_IS_BETTER",
     "band_psnr",
     "ergas",
     "ergas_paper",
@@ -22,20 +36,31 @@ __all__ = [
     "scores",
 ]
 
+HIGHER_IS_BETTER = MappingProxyType(
+    {
+        "mpsnr": True,
+        "mssim": True,
+        "mssim_paper": True,
+        "ergas": False,
+        "ergas_paper": False,
+        "msam": False,
+    }
+)
+"""Which way each of `scores` is better."""
+
+_WIDEST_FIT = 2  # times data_range: a cube scaled by percentiles overshoots a little
+_NARROWEST_FIT = 1 / 200  # of data_range: this catches a cube in [0, 1] scored against 255
 _HIGHEST_PSNR = 150.0  # about what rounding to float32 leaves
-_WINDOW, _WINDOW_SIGMA = 11, 1.5
-_C1, _C2 = 0.01**2, 0.03**2
 _ROWS_A_BLOCK = 32  # fixed, so that sums do not depend on the number of threads
-_CHUNK = 512  # four float64 sums of this length stay in the first-level cache
 
 
-def scores(clean: ArrayLike, estimate: ArrayLike) -> dict[str, float]:
+def scores(clean: ArrayLike, estimate: ArrayLike, *, data_range: float = 1.0) -> dict[str, float]:
     """All six metrics by name, sharing the work that they have in common."""
-    x, y = _checked(clean, estimate)
+    x, y = _checked(clean, estimate, data_range)
     mse, means = _band_moments(x, y)
-    textbook = _mssim(x, y)
+    textbook = mean_ssim(x, y)
     factor = _shrink_factor(x)
-    shrunk = textbook if factor == 1 else _mssim(_shrink(x, factor), _shrink(y, factor))
+    shrunk = textbook if factor == 1 else mean_ssim(_shrink(x, factor), _shrink(y, factor))
     return {
         "mpsnr": float(_psnr(mse).mean()),
         "mssim": textbook,
@@ -46,75 +71,96 @@ def scores(clean: ArrayLike, estimate: ArrayLike) -> dict[str, float]:
     }
 
 
-def band_psnr(clean: ArrayLike, estimate: ArrayLike) -> Array:
+def band_psnr(clean: ArrayLike, estimate: ArrayLike, *, data_range: float = 1.0) -> Array:
     """−10·log₁₀(MSE_b) for each band, in dB. A perfect band scores 150, so means stay finite."""
-    return _psnr(_band_moments(*_checked(clean, estimate))[0])
+    return _psnr(_band_moments(*_checked(clean, estimate, data_range))[0])
 
 
-def mpsnr(clean: ArrayLike, estimate: ArrayLike) -> float:
+def mpsnr(clean: ArrayLike, estimate: ArrayLike, *, data_range: float = 1.0) -> float:
     """The mean of `band_psnr`, in dB. Higher is better."""
-    return float(band_psnr(clean, estimate).mean())
+    return float(_psnr(_band_moments(*_checked(clean, estimate, data_range))[0]).mean())
 
 
-def mssim(clean: ArrayLike, estimate: ArrayLike) -> float:
+def mssim(clean: ArrayLike, estimate: ArrayLike, *, data_range: float = 1.0) -> float:
     """Mean over bands of SSIM (Wang et al., IEEE TIP 13(4), 2004). Higher is better.
 
     The window is Gaussian, 11×11 with σ = 1.5; K = (0.01, 0.03); covariances are the population's;
     only windows wholly inside count. Along an axis shorter than 11 the window is cut to the
     largest odd length that fits.
     """
-    return _mssim(*_checked(clean, estimate))
+    return mean_ssim(*_checked(clean, estimate, data_range))
 
 
-def mssim_paper(clean: ArrayLike, estimate: ArrayLike) -> float:
+def mssim_paper(clean: ArrayLike, estimate: ArrayLike, *, data_range: float = 1.0) -> float:
     """`mssim` after shrinking both cubes by f = max(1, round(min(M, N)/256)), as the paper does.
 
     Shrinking is an f×f box mean with mirrored borders, sampled at every f-th pixel. It averages
     noise away, so this is well above `mssim` on a noisy cube of 384 pixels or more each way.
     """
-    x, y = _checked(clean, estimate)
+    x, y = _checked(clean, estimate, data_range)
     factor = _shrink_factor(x)
-    return _mssim(_shrink(x, factor), _shrink(y, factor))
+    return mean_ssim(_shrink(x, factor), _shrink(y, factor))
 
 
-def ergas(clean: ArrayLike, estimate: ArrayLike) -> float:
+def ergas(clean: ArrayLike, estimate: ArrayLike, *, data_range: float = 1.0) -> float:
     """100·√mean_b(MSE_b / m_b²), with m_b the clean band's mean. Lower is better.
 
     Bands with m_b = 0 are left out. If all are, this is 0 for a perfect estimate and else NaN.
     """
-    mse, means = _band_moments(*_checked(clean, estimate))
+    mse, means = _band_moments(*_checked(clean, estimate, data_range, scale_free=True))
     return _relative_error(mse, means**2)
 
 
-def ergas_paper(clean: ArrayLike, estimate: ArrayLike) -> float:
+def ergas_paper(clean: ArrayLike, estimate: ArrayLike, *, data_range: float = 1.0) -> float:
     """100·√mean_b(255·MSE_b / |m_b|): as in the paper, on a 0–255 scale with m_b not squared.
 
     Bands with m_b = 0 are treated as in `ergas`.
     """
-    mse, means = _band_moments(*_checked(clean, estimate))
+    mse, means = _band_moments(*_checked(clean, estimate, data_range))
     return _relative_error(255 * mse, np.abs(means))
 
 
-def msam(clean: ArrayLike, estimate: ArrayLike) -> float:
+def msam(clean: ArrayLike, estimate: ArrayLike, *, data_range: float = 1.0) -> float:
     """Mean over pixels of the angle between the two spectra, in radians. Lower is better.
 
     A clean spectrum of zeros has no direction and is left out; if all are, this is 0 for a perfect
     estimate and else NaN. An estimate of zeros for any other spectrum counts as π/2.
     """
-    return _msam(*_checked(clean, estimate))
+    return _msam(*_checked(clean, estimate, data_range, scale_free=True))
 
 
-def _checked(clean: ArrayLike, estimate: ArrayLike) -> tuple[Array, Array]:
+def _checked(
+    clean: ArrayLike, estimate: ArrayLike, data_range: float, *, scale_free: bool = False
+) -> tuple[Array, Array]:
+    """Both cubes over `data_range`. Public functions call this directly, for the warning's sake."""
+    data_range = check_weight("data_range", data_range, zero=False)
     x, y = as_cube(clean, finite=False), as_cube(estimate, finite=False)
     if x.shape != y.shape:
         raise InputError(
             f"The clean cube has shape {x.shape} but the estimate has {y.shape}. They must match."
         )
-    for name, given, cube in (("clean cube", clean, x), ("estimate", estimate, y)):
-        if np.ma.is_masked(given) or not np.isfinite([cube.min(), cube.max()]).all():
+    low, high = float(x.min()), float(x.max())
+    extremes = ("clean cube", clean, (low, high)), ("estimate", estimate, (y.min(), y.max()))
+    for name, given, ends in extremes:
+        if np.ma.is_masked(given) or not np.isfinite(ends).all():
             raise InputError(f"The {name} holds NaN, infinite or masked values. Fill them first.")
+    if not scale_free and not _fits(low, high, data_range):
+        warnings.warn(
+            f"The clean cube runs from {low:g} to {high:g}, but data_range is {data_range:g}, so "
+            "PSNR, SSIM and ergas_paper will mislead. Give data_range, or scale both cubes alike.",
+            stacklevel=3,
+        )
     dtype = np.promote_types(working_dtype(x), working_dtype(y))
+    if data_range != 1 and not scale_free:
+        x, y = (np.divide(cube, data_range, dtype=dtype) for cube in (x, y))
     return _for_kernels(x, dtype), _for_kernels(y, dtype)
+
+
+def _fits(low: float, high: float, data_range: float) -> bool:
+    peak = max(high, -low)
+    # A range that the caller states may start anywhere. The default one is [0, 1].
+    reach = peak if data_range == 1 else high - low
+    return reach <= _WIDEST_FIT * data_range and not 0 < peak < _NARROWEST_FIT * data_range
 
 
 def _for_kernels(cube: Array, dtype: np.dtype) -> Array:
@@ -198,64 +244,3 @@ def _shrink(cube: Array, factor: int) -> Array:
             total += cube.take(mirrored[offset : offset + length : factor], axis)
         cube = total / factor
     return _for_kernels(cube, cube.dtype)
-
-
-def _window(length: int) -> Array:
-    radius = (min(_WINDOW, length) - 1) // 2
-    weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / _WINDOW_SIGMA) ** 2)
-    return weights / weights.sum()
-
-
-def _mssim(x: Array, y: Array) -> float:
-    rows, columns, bands = x.shape
-    down, across = _window(rows), _window(columns)
-    inner_rows, inner_columns = rows - down.size + 1, columns - across.size + 1
-    x, y = x.reshape(rows, -1), y.reshape(rows, -1)
-    sums = for_blocks(
-        lambda a, b: _ssim_sum(x, y, a, b, down, across, bands), inner_rows, block=_ROWS_A_BLOCK
-    )
-    return float(sum(sums) / (inner_rows * inner_columns * bands))
-
-
-@kernel
-def _ssim_sum(
-    x: Array, y: Array, start: int, stop: int, down: Array, across: Array, bands: int
-) -> float:
-    """The sum of the SSIM map over the windows whose top row is in range(start, stop).
-
-    A row holds columns × bands values, so a step across is a shift by `bands`. SSIM needs the two
-    variances only as a sum, so four local means suffice: of x, y, x² + y² and xy.
-    """
-    length = x.shape[1]
-    inner = length - (across.size - 1) * bands
-    filtered = np.empty((4, length))
-    local = np.empty((4, _CHUNK))
-    total = 0.0
-    for row in range(start, stop):
-        for low in range(0, length, _CHUNK):
-            high = min(low + _CHUNK, length)
-            filtered[:, low:high] = 0
-            sum_x, sum_y = filtered[0, low:high], filtered[1, low:high]
-            sum_squares, sum_xy = filtered[2, low:high], filtered[3, low:high]
-            for tap in range(down.size):
-                weight, xs, ys = down[tap], x[row + tap, low:high], y[row + tap, low:high]
-                for k in range(high - low):
-                    u, v = np.float64(xs[k]), np.float64(ys[k])
-                    sum_x[k] += weight * u
-                    sum_y[k] += weight * v
-                    sum_squares[k] += weight * (u * u + v * v)
-                    sum_xy[k] += weight * u * v
-        for low in range(0, inner, _CHUNK):
-            count = min(_CHUNK, inner - low)
-            local[:] = 0
-            for moment in range(4):
-                target = local[moment]
-                for tap in range(across.size):
-                    weight, source = across[tap], filtered[moment, low + tap * bands :]
-                    for k in range(count):
-                        target[k] += weight * source[k]
-            for k in range(count):
-                product, squares = local[0, k] * local[1, k], local[0, k] ** 2 + local[1, k] ** 2
-                numerator = (2 * product + _C1) * (2 * (local[3, k] - product) + _C2)
-                total += numerator / ((squares + _C1) * (local[2, k] - squares + _C2))
-    return total

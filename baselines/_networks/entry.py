@@ -8,15 +8,18 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from rctv._cube import Array, as_cube, check_integer
+from rctv._cube import Array, as_cube, check_integer, check_unit_range
 from rctv.baselines._networks import weights as stored
 from rctv.errors import InputError, UnavailableError
 
+_PACKAGES = {"torch": "PyTorch", "safetensors": "safetensors"}
+
 
 def require_torch(then: str = "") -> None:
-    if not (find_spec("torch") and find_spec("safetensors")):
+    missing = [name for module, name in _PACKAGES.items() if not find_spec(module)]
+    if missing:
         raise UnavailableError(
-            f'The networks need PyTorch. Run: pip install "rctv-hsi[deep]"{then}'
+            f'The networks need {" and ".join(missing)}. Run: pip install "rctv-hsi[deep]"{then}'
         )
 
 
@@ -36,6 +39,7 @@ def denoise(
     `bfloat16` allows that precision where the weights were trained in it and it is faster.
     """
     noisy = as_cube(cube)
+    check_unit_range(noisy)
     if tile is not None:
         check_integer("tile", tile, 1)
     if not isinstance(bfloat16, bool):

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from rctv._cube import Array
+from rctv._cube import Array, check_unit_range
 from rctv.baselines._networks.hardware import has_fast_bfloat16, limited_threads, precision
 from rctv.baselines._networks.inference import restore
 from rctv.baselines._networks.muon import Muon
@@ -153,6 +153,7 @@ def _check_scenes(scenes: Mapping[str, Array], architecture: type[Network], reci
             f"{architecture.bands}, but these have {band_counts}. Choose other scenes."
         )
     for name, cube in scenes.items():
+        check_unit_range(cube)
         if min(cube.shape[:2]) < recipe.smallest_scene:
             raise InputError(
                 f"Scene {name} has {cube.shape[0]}×{cube.shape[1]} pixels, but this recipe needs "

@@ -6,26 +6,19 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rctv._cube import Array, as_cube, bands_first, check_integer, working_dtype
+from rctv._cube import Array, as_cube, bands_first, check_integer, check_unit_range, working_dtype
 from rctv._runtime.threads import for_blocks
 from rctv.baselines._shared.shrinkage import Shrink, shrinkage_map
-from rctv.errors import InputError
 
 Result = TypeVar("Result")
 
 _BLOCK_PIXELS = 1008  # with 31 bands, just small enough for OpenBLAS to multiply without packing
-_MAX_ROOT_MEAN_SQUARE = 4
-_MAX_MAGNITUDE = 50
 
 
 def unit_planes(cube: ArrayLike) -> Array:
     """The planes of a cube, for a method whose weights assume values in about [0, 1]."""
     planes = as_planes(cube)
-    if peak(planes) > _MAX_MAGNITUDE or norm(planes) > _MAX_ROOT_MEAN_SQUARE * planes.size**0.5:
-        raise InputError(
-            f"The cube's values run from {planes.min():g} to {planes.max():g}, but this method's "
-            "weights assume about [0, 1]. Scale each band first."
-        )
+    check_unit_range(planes)
     return planes
 
 
@@ -43,9 +36,10 @@ def as_planes(cube: ArrayLike) -> Array:
     return bands_first(array, working_dtype(array))
 
 
-def check_rank(rank: int, planes: Array) -> int:
-    """`rank`, if the pixels × bands matrix can have it."""
-    return check_integer("rank", rank, 1, min(len(planes), planes[0].size))
+def check_rank(rank: int | None, planes: Array, *, default: int = 1) -> int:
+    """`rank`, if the pixels × bands matrix can have it; for None, as much of `default` as fits."""
+    full = min(len(planes), planes[0].size)
+    return min(default, full) if rank is None else check_integer("rank", rank, 1, full)
 
 
 def peak(planes: Array) -> float:

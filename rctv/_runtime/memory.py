@@ -3,25 +3,18 @@
 import ctypes
 import re
 import sys
-from pathlib import Path
 
+from rctv._runtime.cgroups import memory_left
 from rctv.errors import InputError
 
 _PREFIXES = "kmgt"
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def available_memory() -> int:
-    """Bytes that can be used without swapping, within a container's limit if there is one."""
+    """Bytes that can be used without swapping, within the limit of a container or a Slurm job."""
     import psutil
 
-    limits = [int(psutil.virtual_memory().available)]
-    for path in map(Path, _CONTAINER_LIMITS):
-        try:
-            limits.append(int(path.read_text()))
-        except (OSError, ValueError):  # no such file, or "max"
-            continue
-    return min(limits)
+    return int(min(psutil.virtual_memory().available, memory_left()))
 
 
 def release_freed_memory() -> None:

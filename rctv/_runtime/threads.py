@@ -5,6 +5,7 @@ whose default back ends are either unsafe after a fork (OpenMP) or unsafe from s
 (workqueue).
 """
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -15,6 +16,8 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+from rctv._runtime.cgroups import cpu_quota
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -52,9 +55,13 @@ def thread_count() -> int:
         value = os.environ.get(variable, "")
         if value.isdecimal() and int(value) > 0:
             return min(int(value), _MAX_POOL_THREADS)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return usable_cores()
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on, within a container's CPU quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cores or 1, cpu_quota()))
 
 
 def map_threads(task: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

@@ -36,10 +36,17 @@ def solve(
             all else in float32. Integers keep their values.
         rank: R, the number of coefficient images. More keeps more detail and more noise.
         tau: τ, or the pair (τ₁, τ₂). Larger is smoother. Try 0.8, or 0.2 for Gaussian noise alone.
-        beta: β, the price of Gaussian noise E. Use 1 for Gaussian noise alone.
-        lam: λ, the price of sparse noise S. `inf` holds S at zero.
+        beta: β, the price of Gaussian noise E. Use 1 for Gaussian noise alone. `inf` holds E at 0.
+        lam: λ, the price of sparse noise S. `inf` holds S at 0; β must then be finite.
         schedule: "fast", "paper" (as printed) or "authors" (as their MATLAB release runs).
         callback: Called after each iteration with `.iteration`, `.residuals` and `.denoised()`.
+
+    Returns:
+        A `Solution`, with `.denoised`, `.coefficients`, `.basis`, `.iterations`, `.converged` and
+        `.residuals`.
+
+    Raises:
+        InputError: The cube is not finite or is far outside [0, 1], or a setting is out of range.
 
     Example:
         >>> noisy = np.random.default_rng(0).normal(0.5, 0.1, (32, 32, 8))
@@ -55,6 +62,11 @@ def solve(
         raise InputError(f"callback must be a function or None, but is {callback!r}.")
     beta = check_weight("beta", beta, zero=False, infinite=True)
     lam = check_weight("lam", lam, zero=False, infinite=True)
+    if beta == lam == np.inf:
+        raise InputError(
+            "beta and lam are both infinite, which leaves the model no room for noise. Make beta "
+            "finite for Gaussian noise, or lam for sparse noise."
+        )
     return run(array, rank, _tau_pair(tau), beta, lam, SCHEDULES[schedule], callback)
 
 

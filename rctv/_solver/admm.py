@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from rctv._cube import Array, as_cube, bands_last, working_dtype
+from rctv._cube import Array, bands_last, check_unit_range, working_dtype
 from rctv._numerics.operators import polar
 from rctv._runtime.threads import single_threaded_blas
 from rctv._solver.data_term import DataTerm
@@ -14,9 +14,6 @@ from rctv._solver.schedules import MAX_ITERATIONS, MAX_PENALTY, Schedule, smooth
 from rctv._solver.tv_term import TvTerm
 from rctv._subspace import compose
 from rctv.errors import InputError
-
-_MAX_ROOT_MEAN_SQUARE = 4
-_MAX_MAGNITUDE = 50
 
 
 @dataclass(frozen=True)
@@ -88,7 +85,7 @@ def _iterate(
     rows, columns, _ = cube.shape
     dtype = working_dtype(cube)
     data = DataTerm(cube, dtype, rank)
-    _check_range(cube, data)
+    check_unit_range(cube, peak=data.largest, mean_square=np.trace(data.gram) / cube.size)
     norm = float(np.sqrt(np.trace(data.gram))) or 1.0
     powers, directions = np.linalg.eigh(data.gram)
     singular_values = np.sqrt(powers[::-1].clip(0))
@@ -132,15 +129,3 @@ def _iterate(
         if max(history[-1]) < schedule.tolerance:
             break
     return images, basis, history
-
-
-def _check_range(cube: Array, data: DataTerm) -> None:
-    """Refuse NaN and unscaled data, from sums that the first pass has formed anyway."""
-    mean_square = np.trace(data.gram) / cube.size
-    if not (mean_square <= _MAX_ROOT_MEAN_SQUARE**2 and data.largest <= _MAX_MAGNITUDE):
-        as_cube(cube)
-        raise InputError(
-            f"The cube's values run from {cube.min():g} to {cube.max():g}, but the model's weights "
-            "assume about [0, 1]. Scale each band first, or use rctv.denoise, which takes any "
-            "units."
-        )

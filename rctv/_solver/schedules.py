@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter
 from rctv._cube import Array
 
 MAX_PENALTY = 1e6
+_MIN_PENALTY = 1e-30  # the weights are divided by μ
 MAX_ITERATIONS = 100
 POOL = 8
 
@@ -40,7 +41,8 @@ class Schedule:
         # ADMM is quickest when μ matches the curvature of the loss at the size of the noise.
         weak = singular_values[min(rank, len(singular_values) - 1) :]
         spread = max(float(np.sqrt(np.mean(weak**2) * len(singular_values) / size)), 1e-2)
-        return min(self.penalty / (1 / (2 * beta) + spread / lam), MAX_PENALTY)
+        inverse_curvature = 0.5 / beta + spread / lam
+        return min(max(self.penalty / inverse_curvature, _MIN_PENALTY), MAX_PENALTY)
 
 
 def smoothed_gram(gram: Array, pooled_gram: Array) -> Array:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.ndimage import uniform_filter
-from skimage.metrics import structural_similarity
+from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 from rctv import metrics
 from rctv.errors import InputError
@@ -107,3 +107,53 @@ def test_unsigned_integers_do_not_wrap():
 def test_bad_input_is_refused(estimate, message):
     with pytest.raises(InputError, match=message):
         metrics.mpsnr(np.ones((4, 4, 2)), estimate)
+
+
+def pair_in_unit_range():
+    rng = np.random.default_rng(5)
+    clean = rng.random((20, 24, 3))
+    return clean, clean + rng.normal(0, 0.05, clean.shape)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("data_range", [1e-5, 4095])
+def test_scores_do_not_depend_on_the_units(data_range):
+    clean, noisy = pair_in_unit_range()
+    expected, scaled = metrics.scores(clean, noisy), (clean * data_range, noisy * data_range)
+    assert metrics.scores(*scaled, data_range=data_range) == pytest.approx(expected)
+    for name, value in expected.items():
+        assert getattr(metrics, name)(*scaled, data_range=data_range) == pytest.approx(value)
+    assert metrics.msam(*scaled) == pytest.approx(expected["msam"])
+    assert metrics.ergas(*scaled) == pytest.approx(expected["ergas"])
+
+
+@pytest.mark.filterwarnings("error")
+def test_integers_with_an_offset_score_as_in_scikit_image():
+    clean, noisy = ((5000 + 900 * cube).astype(np.uint16) for cube in pair_in_unit_range())
+    expected = [
+        peak_signal_noise_ratio(clean[..., b], noisy[..., b], data_range=900) for b in range(3)
+    ]
+    np.testing.assert_allclose(metrics.band_psnr(clean, noisy, data_range=900), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "name", ["scores", "band_psnr", "mpsnr", "mssim", "mssim_paper", "ergas_paper"]
+)
+@pytest.mark.parametrize(("scale", "data_range"), [(4095, 1), (4095, 255), (1, 255), (1e-5, 1)])
+def test_a_range_that_does_not_fit_warns_at_the_call(name, scale, data_range):
+    clean, noisy = pair_in_unit_range()
+    with pytest.warns(UserWarning, match="Give data_range") as caught:
+        getattr(metrics, name)(clean * scale, noisy * scale, data_range=data_range)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize("data_range", [0, -1, np.nan, np.inf, "255", None])
+def test_a_bad_range_is_refused(data_range):
+    with pytest.raises(InputError, match="data_range"):
+        metrics.mpsnr(*pair_in_unit_range(), data_range=data_range)
+
+
+def test_each_score_improves_in_its_stated_direction():
+    clean, noisy = pair_in_unit_range()
+    worse, better = metrics.scores(clean, noisy), metrics.scores(clean, (clean + noisy) / 2)
+    assert {name: better[name] > worse[name] for name in worse} == metrics.HIGHER_IS_BETTER

@@ -184,3 +184,20 @@ def test_rank_can_come_from_hysime(reference):
     cube = reference["gaussian"]
     expected = rctv.solve(cube, rank=rctv.hysime(cube).rank, tau=0.2).denoised
     assert np.array_equal(rctv_method(cube, rank="hysime", tau=0.2), expected)
+
+
+@pytest.mark.parametrize("schedule", ["fast", "paper", "authors"])
+def test_a_model_with_no_room_for_noise_is_refused(schedule):
+    with pytest.raises(InputError, match="both infinite"):
+        rctv.solve(np.ones((8, 8, 4)), rank=2, tau=1, beta=np.inf, lam=np.inf, schedule=schedule)
+
+
+@pytest.mark.parametrize("beta", [5e-324, 1, 1.7e308, np.inf])
+@pytest.mark.parametrize("lam", [5e-324, 1, 1.7e308])
+def test_extreme_weights_give_a_finite_cube_or_a_message(beta, lam):
+    noisy = np.random.default_rng(0).random((8, 8, 4), np.float32)
+    for weights in ({"beta": beta, "lam": lam}, {"beta": lam, "lam": beta}):
+        try:
+            assert np.isfinite(rctv.solve(noisy, rank=2, tau=0.5, **weights).denoised).all()
+        except InputError as error:
+            assert "overflowed" in str(error)
