@@ -10,8 +10,10 @@ from filelock import FileLock, Timeout
 from rich.console import Console
 
 from rctv._runtime.folders import data_folder
+from rctv.data_scripts._blame import LibraryError
 from rctv.data_scripts._download import DownloadError, ServerUnusableError, download
-from rctv.data_scripts._hosts import resolve
+from rctv.data_scripts._hosts import actual_url, is_on_hub, shown
+from rctv.data_scripts._hub import download_from_hub, token_for
 from rctv.data_scripts._install import contents_of, holds, install_cube, install_files
 from rctv.data_scripts._preparation import Preparation
 from rctv.data_scripts._scenes import is_available, prepare
@@ -37,7 +39,8 @@ def fetch(
         return
     if source.offers is None:
         raise source.missing(wanted[0])
-    resolve(source.offers(wanted[0])[0][0])  # Without a token, stop before anything is written.
+    if is_on_hub(first := source.offers(wanted[0])[0][0]):
+        token_for(first)  # Without one, stop before anything is written.
     console.print(f"{source.label}: {source.terms}")
     failures: dict[tuple[Remote, ...], InputError] = {}
     with _exclusive(console):
@@ -49,6 +52,8 @@ def fetch(
             offers = [tuple(offer) for offer in source.offers(scene)]
             for offer in offers:
                 if scene in wanted and offer not in failures:
+                    if replace:
+                        _forget(offer)
                     failure = _take(offer, source, scene, wanted, preparation, console, verify)
                     if failure:
                         failures[offer] = failure
@@ -77,31 +82,52 @@ def _take(
     verify: bool,
 ) -> InputError | None:
     """Fetch one offer and strike from `wanted` every scene that it holds. Returns any failure."""
-    address = resolve(offer[0])
-    folder = writable_folder() / "downloads" / hashlib.sha256(address.url.encode()).hexdigest()[:12]
+    address, folder = shown(actual_url(offer[0])), _download_folder(offer)
     try:
-        paths = [download(remote, folder, console, verify=verify) for remote in offer]
+        files = [
+            download_from_hub(remote, folder, verify=verify)
+            if is_on_hub(remote)
+            else download(remote, folder, console, verify=verify)
+            for remote in offer
+        ]
     except DownloadError as error:
         with suppress(OSError):
             folder.rmdir()  # It stays if it holds something to resume.
         return error
+    paths = [file.path for file in files]
+    kept = f"The download is kept in {folder}, and the same command goes on from it."
     failure = None
     try:
         with contents_of(paths) as contents:
             for found in [name for name in wanted if holds(contents, source, name)]:
-                install_files(source, found, preparation, contents, str(address).rpartition("/")[0])
+                install_files(source, found, preparation, contents, address.rpartition("/")[0])
                 prepare(source, found, preparation)
                 wanted.remove(found)
         if scene in wanted:
             if paths[0].suffix == ".zip":
                 raise InputError(f"It lacks the files of {scene}.")
-            install_cube(source, scene, preparation, paths[0], str(address))
+            install_cube(source, scene, preparation, paths[0], address)
             prepare(source, scene, preparation)
             wanted.remove(scene)
+    except LibraryError as error:
+        raise LibraryError(f"{error} {kept}") from error
     except InputError as error:
+        if all(file.verified for file in files):
+            return DownloadError(f"{address} arrived intact, but cannot be used. {error} {kept}")
         failure = DownloadError(f"{address} sent an unusable file. {error}")
     shutil.rmtree(folder)
     return failure
+
+
+def _download_folder(offer: Sequence[Remote]) -> Path:
+    key = hashlib.sha256(actual_url(offer[0]).encode()).hexdigest()[:12]
+    return writable_folder() / "downloads" / key
+
+
+def _forget(offer: Sequence[Remote]) -> None:
+    """Delete whole downloads that were kept. Cut ones can still be resumed."""
+    for remote in offer:
+        (_download_folder(offer) / remote.file_name).unlink(missing_ok=True)
 
 
 def adopt(
@@ -123,9 +149,14 @@ def adopt(
     origin = str(paths[0].absolute() if paths[0].is_dir() else paths[0].absolute().parent)
     with contents_of(paths) as contents:
         found = [] if variable else [scene for scene in scenes if holds(contents, source, scene)]
+        names = source.files(scenes[0])
         lone = len(scenes) == len(paths) == 1 and paths[0].suffix.lower() != ".zip"
+        if not found and source.paired:
+            raise InputError(
+                f"Found none of the chosen {source.label} scenes in {', '.join(map(str, paths))}. "
+                f"Each needs two files, such as {' and '.join(map(source.short_name, names))}."
+            )
         if not found and not lone:
-            names = source.files(scenes[0])
             sought = f" Its files have names like {Path(names[0]).name}." if names else ""
             raise InputError(
                 f"Found none of the chosen {source.label} scenes, whole, in "

@@ -5,7 +5,7 @@ import re
 import shutil
 import time
 from pathlib import Path
-from urllib.parse import urlsplit
+from typing import NamedTuple
 
 import requests
 from rich.console import Console
@@ -18,7 +18,7 @@ from rich.progress import (
     TransferSpeedColumn,
 )
 
-from rctv.data_scripts._hosts import Address, resolve, token_steps
+from rctv.data_scripts._hosts import actual_url, shown
 from rctv.data_scripts._source import Remote
 from rctv.errors import InputError
 
@@ -46,39 +46,59 @@ class _TransientError(Exception):
         self.wait = wait
 
 
-def download(remote: Remote, folder: Path, console: Console, *, verify: bool = True) -> Path:
+class Downloaded(NamedTuple):
+    path: Path
+    verified: bool
+    """Whether a checksum shows that it is the owner's file."""
+
+
+def download(remote: Remote, folder: Path, console: Console, *, verify: bool = True) -> Downloaded:
     """Fetch `remote` into `folder` under its own name, going on from an earlier attempt."""
-    address = resolve(remote)
-    target = folder / remote.url.rpartition("/")[2]
-    if target.is_file():
-        return target
-    folder.mkdir(parents=True, exist_ok=True)
-    columns = BarColumn(), DownloadColumn(), TransferSpeedColumn(), TimeRemainingColumn()
-    name = TextColumn("{task.description}", markup=False)
-    with Progress(name, *columns, console=console) as progress:
-        transfer = _Transfer(remote, address, target, progress)
-        try:
-            transfer.run()
-        except BaseException:
-            progress.remove_task(transfer.task)
-            raise
-    with transfer.partial.open("rb") as file:
+    target = folder / remote.file_name
+    if not target.is_file():
+        folder.mkdir(parents=True, exist_ok=True)
+        columns = BarColumn(), DownloadColumn(), TransferSpeedColumn(), TimeRemainingColumn()
+        name = TextColumn("{task.description}", markup=False)
+        with Progress(name, *columns, console=console) as progress:
+            transfer = _Transfer(remote, target, progress)
+            try:
+                transfer.run()
+            except BaseException:
+                progress.remove_task(transfer.task)
+                raise
+        transfer.partial.replace(target)
+        transfer.discard()
+    return checked(target, shown(actual_url(remote)), remote.sha256, verify=verify)
+
+
+def checked(path: Path, address: str, checksum: str | None, *, verify: bool) -> Downloaded:
+    """Delete and refuse a web page, and with `verify` a file whose checksum differs."""
+    with path.open("rb") as file:
         is_page = _HTML.match(file.read(1024))
     if is_page:
-        transfer.discard()
+        path.unlink()
         raise DownloadError(
             f"{address} sent a web page instead of the file: a login page, or the file has moved."
         )
-    expected = remote.sha256 or transfer.announced_sha256
-    if verify and expected and (actual := sha256(transfer.partial)) != expected:
-        transfer.discard()
+    actual = sha256(path) if checksum else ""
+    if verify and checksum and actual != checksum:
+        path.unlink()
         raise DownloadError(
-            f"{address} has the SHA-256 checksum {actual}, not {expected}. If you trust it all "
+            f"{address} has the SHA-256 checksum {actual}, not {checksum}. If you trust it all "
             "the same, add --ignore-checksums."
         )
-    transfer.partial.replace(target)
-    transfer.discard()
-    return target
+    return Downloaded(path, verified=actual == checksum)
+
+
+def check_room(address: str, folder: Path, size: int, present: int = 0) -> None:
+    """Refuse a file of `size` bytes that is past the limit, or whose rest does not fit."""
+    if size > MAX_FILE_BYTES:
+        raise DownloadError(f"{address} is over {MAX_FILE_BYTES >> 30} GiB: not this data.")
+    if size - present > shutil.disk_usage(folder).free:
+        raise InputError(
+            f"{folder} lacks room for {size / 1e6:.0f} MB. Free some space, or point RCTV_DATA "
+            "to another disk."
+        )
 
 
 def sha256(path: Path) -> str:
@@ -89,12 +109,12 @@ def sha256(path: Path) -> str:
 class _Transfer:
     """The bytes so far are in `partial`, and the server's name for that version in `validator`."""
 
-    def __init__(self, remote: Remote, address: Address, target: Path, progress: Progress) -> None:
-        self.remote, self.address, self.progress = remote, address, progress
+    def __init__(self, remote: Remote, target: Path, progress: Progress) -> None:
+        self.remote, self.url, self.progress = remote, actual_url(remote), progress
+        self.address = shown(self.url)
         self.partial = target.with_name(f"{target.name}.part")
         self.validator = target.with_name(f"{target.name}.etag")
         self.task = progress.add_task(target.name, total=None)
-        self.announced_sha256: str | None = None
 
     @property
     def size(self) -> int:
@@ -128,12 +148,10 @@ class _Transfer:
             headers["Range"] = f"bytes={self.size}-"
             if self.validator.exists():
                 headers["If-Range"] = self.validator.read_text("latin-1")
-        # requests drops the token when a redirect changes the host, port or scheme. Its messages
-        # can quote signed URLs, so they are not passed on.
-        auth = self._authorise if self.address.token else None
+        # The messages of requests can quote signed URLs, so they are not passed on.
         try:
             with requests.get(
-                self.address.url, headers=headers, auth=auth, stream=True, timeout=_TIMEOUTS
+                self.url, headers=headers, stream=True, timeout=_TIMEOUTS
             ) as response:
                 self._check_status(response)
                 self._receive(response)
@@ -149,10 +167,6 @@ class _Transfer:
         except requests.RequestException as error:
             raise DownloadError(f"{self.address}: {type(error).__name__}.") from None
 
-    def _authorise(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
-        request.headers["Authorization"] = f"Bearer {self.address.token}"
-        return request
-
     def _check_status(self, response: requests.Response) -> None:
         status = response.status_code
         if status in (200, 206):
@@ -164,29 +178,13 @@ class _Transfer:
             wait = response.headers.get("Retry-After", "")
             raise _TransientError(f"HTTP {status}", float(wait) if wait.isdecimal() else 0)
         if status in (401, 403):
-            if self.address.token:
-                host = urlsplit(self.address.url).hostname
-                raise ServerUnusableError(
-                    f"{host} refused your token (HTTP {status}): it is invalid, or its owner has "
-                    f"not accepted the terms. {token_steps(self.remote)}"
-                )
             hint = " RCTV_MIRROR gets no token; HF_ENDPOINT does." if self.remote.gated else ""
             raise ServerUnusableError(f"{self.address} refused access (HTTP {status}).{hint}")
         raise DownloadError(f"{self.address} is not there (HTTP {status}).")
 
     def _receive(self, response: requests.Response) -> None:
         start, total = self._extent(response)
-        if total and total > MAX_FILE_BYTES:
-            raise self._too_large()
-        if total and total - start > shutil.disk_usage(self.partial.parent).free:
-            raise InputError(
-                f"{self.partial.parent} lacks room for {total / 1e6:.0f} MB. Free some space, or "
-                "point RCTV_DATA to another disk."
-            )
-        # Hugging Face gives a large file's SHA-256 in the reply that redirects to its storage.
-        for reply in (*response.history, response):
-            if found := re.fullmatch(r'"?([0-9a-f]{64})"?', reply.headers.get("X-Linked-Etag", "")):
-                self.announced_sha256 = found[1]
+        self._check_room(total or 0, start)
         if start == 0:
             self.discard()
             tag = response.headers.get("ETag", "W/")
@@ -199,8 +197,7 @@ class _Transfer:
                 self.progress.advance(self.task, len(chunk))
                 if file.tell() > MAX_FILE_BYTES:
                     break
-        if self.size > MAX_FILE_BYTES:
-            raise self._too_large()
+        self._check_room(self.size, self.size)
         if total and self.size < total:
             raise _TransientError("the transfer ended early")
 
@@ -215,6 +212,7 @@ class _Transfer:
             raise _TransientError("the server sent the wrong part of the file")
         return int(span[1]), int(span[2]) if span[2] != "*" else None
 
-    def _too_large(self) -> DownloadError:
-        self.discard()
-        return DownloadError(f"{self.address} is over {MAX_FILE_BYTES >> 30} GiB: not this data.")
+    def _check_room(self, size: int, present: int) -> None:
+        if size > MAX_FILE_BYTES:
+            self.discard()
+        check_room(self.address, self.partial.parent, size, present)

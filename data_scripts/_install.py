@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from pathlib import Path, PurePosixPath, PureWindowsPath
+from pathlib import Path, PurePath, PurePosixPath, PureWindowsPath
 from typing import IO
 
 import numpy as np
@@ -29,7 +29,7 @@ Contents = dict[str, Callable[[], IO[bytes]]]
 
 @contextmanager
 def contents_of(paths: Sequence[Path]) -> Iterator[Contents]:
-    """Every file in these files, folders and zip archives, by its lower-case base name.
+    """Every file in these files, folders and zip archives, by NAME and FOLDER/NAME in lower case.
 
     Names from an archive are only ever looked up. They never decide where something is written.
     """
@@ -40,16 +40,17 @@ def contents_of(paths: Sequence[Path]) -> Iterator[Contents]:
                 if file.suffix.lower() == ".zip" and file.is_file():
                     archive = archives.enter_context(_open_archive(file))
                     for member in archive.infolist():
-                        name = PureWindowsPath(member.filename).name.lower()
-                        contents.setdefault(name, partial(archive.open, member))
+                        for key in _keys(PureWindowsPath(file.stem, member.filename)):
+                            contents.setdefault(key, partial(archive.open, member))
                 elif file.is_file():
-                    contents.setdefault(file.name.lower(), partial(io.FileIO, file))
+                    for key in _keys(file.absolute()):
+                        contents.setdefault(key, partial(io.FileIO, file))
         yield contents
 
 
 def holds(contents: Contents, source: DatasetFiles, scene: str) -> bool:
     names = source.files(scene)
-    return bool(names) and all(_key(name) in contents for name in names)
+    return bool(names) and all(source.short_name(name).lower() in contents for name in names)
 
 
 def install_files(
@@ -58,17 +59,22 @@ def install_files(
     """Copy the owner's files of one scene out of `contents`."""
     root, names = writable_folder(), source.files(scene)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=root) as staging:
-        staged = [Path(staging, PurePosixPath(name).name) for name in names]
+        staged = [Path(staging, source.short_name(name)) for name in names]
         for path in staged:
+            path.parent.mkdir(exist_ok=True)
             try:
-                with contents[_key(path.name)]() as reader, path.open("wb") as writer:
+                with (
+                    contents[source.short_name(path).lower()]() as reader,
+                    path.open("wb") as writer,
+                ):
                     shutil.copyfileobj(reader, writer)
             except _ZIP_FAULTS as error:
                 raise InputError(f"{path.name} cannot be unpacked: {error}.") from error
         try:
-            preparation.finish(preparation.select(source.read(staged, source.variable)))
+            for cube in source.read(staged, source.variable):
+                preparation.finish(preparation.select(cube))
         except InputError as error:
-            raise InputError(str(error).replace(staging, origin)) from error
+            raise type(error)(str(error).replace(staging, origin)) from error
         for path, name in zip(staged, names, strict=True):
             (root / name).parent.mkdir(parents=True, exist_ok=True)
             path.replace(root / name)
@@ -85,7 +91,7 @@ def install_cube(
     variable: str | None = None,
 ) -> None:
     """Keep any readable cube as the scene, in NumPy's format and with its values unchanged."""
-    cube = source.read([path], variable)
+    (cube,) = source.read([path], variable)
     preparation.finish(preparation.select(cube))
     target = writable_folder() / source.converted(scene)
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -99,11 +105,11 @@ def verify(source: DatasetFiles, scene: str, paths: Sequence[Path]) -> bool:
     depth = next(
         len(PurePosixPath(name).parts)
         for name in (source.converted(scene), *source.files(scene))
-        if _key(name) == paths[0].name.lower()
+        if PurePosixPath(name).name == paths[0].name
     )
     try:
         record = json.loads(_record_path(paths[0].parents[depth - 1], source, scene).read_bytes())
-        checksums = [record["sha256"][path.name] for path in paths]
+        checksums = [record["sha256"][source.short_name(path)] for path in paths]
     except (OSError, ValueError, KeyError, TypeError):
         return False
     for path, expected in zip(paths, checksums, strict=True):
@@ -112,8 +118,8 @@ def verify(source: DatasetFiles, scene: str, paths: Sequence[Path]) -> bool:
     return True
 
 
-def _key(name: str) -> str:
-    return PurePosixPath(name).name.lower()
+def _keys(path: PurePath) -> list[str]:
+    return [path.name.lower(), f"{path.parent.name}/{path.name}".lower()]
 
 
 def _open_archive(path: Path) -> zipfile.ZipFile:
@@ -142,7 +148,7 @@ def _record_path(root: Path, source: DatasetFiles, scene: str) -> Path:
 
 def _record(source: DatasetFiles, scene: str, names: Sequence[str], origin: str) -> None:
     root = writable_folder()
-    checksums = {PurePosixPath(name).name: sha256(root / name) for name in names}
+    checksums = {source.short_name(name): sha256(root / name) for name in names}
     path = _record_path(root, source, scene)
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic_path(path) as temporary:

@@ -10,6 +10,7 @@ import numpy as np
 
 from rctv._cube import Array
 from rctv._runtime.folders import atomic_path
+from rctv.data_scripts._blame import LibraryError
 from rctv.data_scripts._preparation import Preparation
 from rctv.data_scripts._source import DatasetFiles, search_folders, writable_folder
 from rctv.errors import InputError
@@ -22,16 +23,19 @@ def load_scene(source: DatasetFiles, scene: str, **options: Any) -> Array:
     preparation = Preparation.from_options(**options)
     window = read_prepared(source, scene, preparation)
     return preparation.finish(
-        preparation.select(read_stored(source, scene)) if window is None else window
+        preparation.select(read_stored(source, scene)[0]) if window is None else window
     )
 
 
-def read_stored(source: DatasetFiles, scene: str) -> Array:
+def read_stored(source: DatasetFiles, scene: str) -> list[Array]:
+    """The whole cube, or both of a pair."""
     paths = source.locate(scene)
     if paths is None:
         raise source.missing(scene)
     try:
         return source.read(paths, source.variable if paths[0].suffix == ".mat" else None)
+    except LibraryError:
+        raise
     except InputError as error:
         raise damaged(source, scene, str(error)) from error
 
@@ -48,7 +52,7 @@ def prepare(source: DatasetFiles, scene: str, preparation: Preparation) -> None:
     """Keep the scene's window, with its values as stored, unless a current copy exists."""
     if not source.prepared or read_prepared(source, scene, preparation) is not None:
         return
-    window = preparation.select(read_stored(source, scene))
+    window = preparation.select(read_stored(source, scene)[0])
     path = writable_folder() / _prepared_name(source, scene, preparation)
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic_path(path) as temporary:

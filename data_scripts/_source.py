@@ -3,10 +3,11 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from rctv._cube import Array
 from rctv._runtime.folders import data_folder, first_writable, user_cache_folder
+from rctv.data_scripts._blame import sparing_the_file
 from rctv.errors import InputError, UnavailableError
 
 # A scene's name becomes part of paths and URLs.
@@ -21,6 +22,10 @@ class Remote:
     sha256: str | None = None
     gated: bool = False
 
+    @property
+    def file_name(self) -> str:
+        return self.url.rpartition("/")[2]
+
 
 @dataclass(frozen=True)
 class DatasetFiles:
@@ -30,7 +35,7 @@ class DatasetFiles:
     of band images unless the first is an ENVI header. `offers(scene)` lists ways to get them, best
     first, each being the files to fetch together. Without offers, `manual` says where to look.
     `scenes` is empty if any name may exist. With `prepared`, a scene's window is much smaller than
-    its file, and is worth keeping apart.
+    its file, and is worth keeping apart. With `paired`, the files are a clean and a noisy cube.
     """
 
     name: str
@@ -43,6 +48,11 @@ class DatasetFiles:
     scenes: Sequence[str] = ()
     variable: str | None = None
     prepared: bool = False
+    paired: bool = False
+
+    def short_name(self, path: str | Path) -> str:
+        """What tells one of a scene's files from the others. A pair's have the same base name."""
+        return str(PurePosixPath(*Path(path).parts[-2 if self.paired else -1 :]))
 
     def converted(self, scene: str) -> str:
         """Where a cube goes that was imported under another name or in another format."""
@@ -58,12 +68,18 @@ class DatasetFiles:
                     return paths
         return None
 
-    def read(self, paths: Sequence[Path], variable: str | None = None) -> Array:
-        """The whole cube as stored."""
-        from rctv import io
-
+    def read(self, paths: Sequence[Path], variable: str | None = None) -> list[Array]:
+        """The whole cube as stored, or both of a pair."""
+        if self.paired:
+            return [self._read_cube(path, variable) for path in paths]
         path = paths[0] if len(paths) == 1 or paths[0].suffix == ".hdr" else paths[0].parent
-        cube = io.read(path, variable=variable).data
+        return [self._read_cube(path, variable)]
+
+    def _read_cube(self, path: Path, variable: str | None) -> Array:
+        with sparing_the_file(path.name):
+            from rctv import io
+
+            cube = io.read(path, variable=variable).data
         if cube.shape[2] != self.bands:
             raise InputError(
                 f"{path.name} holds a {'×'.join(map(str, cube.shape))} cube, but {self.label} has "

@@ -31,7 +31,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="rctv-data",
         description="Get the benchmark's data sets into RCTV_DATA (default: your cache folder).",
-        epilog="HF_TOKEN gives access to ICVL. RCTV_MIRROR and HF_ENDPOINT name other servers.",
+        epilog="ICVL needs `hf auth login` or HF_TOKEN. RCTV_MIRROR and HF_ENDPOINT name mirrors.",
     )
     parser.set_defaults(run=_list, names=[], scenes=[])
     commands = parser.add_subparsers(metavar="COMMAND")
@@ -148,7 +148,8 @@ def _check_scene(dataset: Dataset, scene: str) -> str:
     source = dataset.source
     if source and (paths := source.locate(scene)):
         state = "checksums match" if verify(source, scene, paths) else "no checksums on record"
-        cube = dataset.preparation.finish(dataset.preparation.select(read_stored(source, scene)))
+        preparation = dataset.preparation
+        cube, *_ = (preparation.finish(preparation.select(c)) for c in read_stored(source, scene))
     else:
         state = "prepared window only" if source else "built in"
         cube = dataset.load(scene)

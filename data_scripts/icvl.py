@@ -3,11 +3,19 @@
 from typing import Any
 
 from rctv._cube import Array
-from rctv.data_scripts._hosts import HUGGING_FACE
+from rctv.data_scripts._hosts import HUGGING_FACE, is_on_hub
 from rctv.data_scripts._scenes import load_scene
 from rctv.data_scripts._source import DatasetFiles, Remote
 
-_FILES = f"{HUGGING_FACE}/datasets/ICVL-BGU/ICVL_HS_2016/resolve/main/mat"
+REVISION = "d2cf6714224029431cf4cec551ca6753ed59bc52"
+_FILE = HUGGING_FACE + "/datasets/ICVL-BGU/ICVL_HS_2016/resolve/{}/mat/{}.mat"
+
+
+def _offers(scene: str) -> list[list[Remote]]:
+    pinned, newest = (Remote(_FILE.format(at, scene), gated=True) for at in (REVISION, "main"))
+    # An RCTV_MIRROR knows no revisions, and may have been filled under either name.
+    return [[pinned]] if is_on_hub(pinned) else [[pinned], [newest]]
+
 
 SOURCE = DatasetFiles(
     name="icvl",
@@ -15,7 +23,7 @@ SOURCE = DatasetFiles(
     bands=31,
     terms="CC BY-NC-ND 4.0. Cite Arad and Ben-Shahar, ECCV 2016.",
     files=lambda scene: [f"icvl/{scene}.mat"],
-    offers=lambda scene: [[Remote(f"{_FILES}/{scene}.mat", gated=True)]],
+    offers=_offers,
     variable="rad",
     prepared=True,
 )

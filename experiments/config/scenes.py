@@ -75,7 +75,8 @@ def resolve_dataset(dataset: Mapping[str, Any]) -> dict[str, Any]:
     function = import_target(settled["loader"].get("_target_"))
     places = {folder.load: ["path"], pairs.load: ["noisy", "clean"]}.get(function, [])
     paired = getattr(function, "__annotations__", {}).get("return") is Pair
-    known = [*_KEYS, *places, *["gain"] * paired]
+    shorthands = [*places, *["gain"] * (function is pairs.load)]
+    known = [*_KEYS, *shorthands]
     for key in dataset:
         if key not in known:
             raise InputError(f"Unknown config key 'dataset.{key}'. Known here: {' '.join(known)}.")
@@ -90,6 +91,7 @@ def resolve_dataset(dataset: Mapping[str, Any]) -> dict[str, Any]:
     names = dataset.get("scenes")
     names = [] if names is None else names if isinstance(names, list) else [names]
     if places:
+        settled["loader"] = {key: dataset.get(key) for key in shorthands} | settled["loader"]
         folders = [_folder(settled["loader"], key) for key in places]
         settled["loader"] |= dict(zip(places, map(str, folders), strict=True))
         names = names or (pairs.scenes if paired else folder.scenes)(*map(str, folders))

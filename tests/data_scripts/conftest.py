@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import os
 import threading
 import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -42,24 +43,27 @@ class Handler(BaseHTTPRequestHandler):
         else:
             self.send_file(route)
 
+    do_HEAD = do_POST = do_GET
+
     def reply(self, status, headers=None):
         self.send_response(status)
         for name, value in (headers or {"Content-Length": 0}).items():
             self.send_header(name, str(value))
         self.end_headers()
 
-    def send_file(self, content, limit=None, ranges=True):
+    def send_file(self, content, limit=None, ranges=True, extra=None):
         """Send `content`, honouring Range and If-Range, and hang up after `limit` bytes."""
         tag = f'"{hashlib.sha1(content).hexdigest()}"'
         resume = ranges and "Range" in self.headers and self.headers.get("If-Range", tag) == tag
         start = int(self.headers["Range"][6:-1]) if resume else 0
         if start >= len(content) and resume:
             return self.reply(416)
-        headers = {"ETag": tag, "Content-Length": len(content) - start}
+        headers = {"ETag": tag, "Content-Length": len(content) - start, **(extra or {})}
         if resume:
             headers["Content-Range"] = f"bytes {start}-{len(content) - 1}/{len(content)}"
         self.reply(206 if resume else 200, headers)
-        self.wfile.write(content[start:][:limit])
+        if self.command != "HEAD":
+            self.wfile.write(content[start:][:limit])
 
     def log_message(self, *arguments):
         pass
@@ -149,12 +153,13 @@ def server(new_server):
 @pytest.fixture(autouse=True)
 def data(tmp_path, monkeypatch, server):
     """An empty data folder, no token, and every address sent to the loopback server."""
+    for name in [name for name in os.environ if name.startswith(("HF_", "HUGGING"))]:
+        monkeypatch.delenv(name)
     monkeypatch.setenv("RCTV_DATA", str(tmp_path / "data"))
     monkeypatch.setenv("RCTV_MIRROR", server.url)
     monkeypatch.setenv("HF_HOME", str(tmp_path / "huggingface"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    for name in ("HF_TOKEN", "HF_TOKEN_PATH", "HF_ENDPOINT"):
-        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("HF_HUB_DISABLE_TELEMETRY", "1")
     monkeypatch.setattr(_download, "RETRY_WAITS", (0, 0, 0))
     monkeypatch.setattr(_source, "user_cache_folder", lambda: tmp_path / "cache")
     return tmp_path / "data"
@@ -177,3 +182,8 @@ def scaled():
         return ((cube - cube.min((0, 1))) / np.ptp(cube, axis=(0, 1))).astype(np.float32)
 
     return scale
+
+
+@pytest.fixture(scope="session")
+def stored_files():
+    return lambda folder: [p for p in folder.rglob("*") if p.is_file() and p.name != ".lock"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from rctv.data_scripts import cave, icvl, reno
+from rctv.data_scripts import cave, hsidwrd, icvl, reno
 from rctv.data_scripts._catalogue import datasets
 from rctv.data_scripts._preparation import Preparation
 from rctv.data_scripts._scenes import prepare, read_prepared
@@ -48,6 +48,31 @@ def test_import_terrain(rctv_data, tmp_path, stand_in, scaled, given):
     assert rctv_data("import", "terrain", tmp_path / given).code == 0
     loaded = datasets(["terrain"])[0].load("terrain")
     np.testing.assert_array_equal(loaded[..., ::50], scaled(cube[2:302, :300, ::50]))
+
+
+@pytest.mark.parametrize("zipped", [False, True])
+def test_import_hsidwrd(rctv_data, tmp_path, stand_in, zipped):
+    clean = np.tile(stand_in.cube(43, 37, 34), (12, 14, 1)) + 200
+    noisy = clean // 50 + np.tile(stand_in.cube(43, 37, 34, seed=1) % 3, (12, 14, 1))
+    members = {"real/gt/7.tif": stand_in.tiff(clean), "real/input50/7.tif": stand_in.tiff(noisy)}
+    given = tmp_path / ("real.zip" if zipped else "real")
+    if zipped:
+        given.write_bytes(stand_in.zip(members))
+    else:
+        for name, content in members.items():
+            (tmp_path / name).parent.mkdir(parents=True)
+            (tmp_path / name).write_bytes(content)
+    assert "1 of 15 scenes" in rctv_data("import", "hsidwrd", given).out
+    pair = datasets(["hsidwrd"])[0].load("7")
+    for loaded, stored, gain in ((pair.clean, clean, 1), (pair.noisy, noisy, 50.0)):
+        expected = np.minimum(stored[2:514, 3:515] / 4096 * gain, 1).astype(np.float32)
+        assert expected.max() == 1 and np.array_equal(loaded, expected)
+
+    check = ("check", "hsidwrd", "--scenes", "7")
+    assert "512×512×34, checksums match" in rctv_data(*check).out
+    stored_clean, stored_noisy = hsidwrd.SOURCE.locate("7")
+    stored_clean.write_bytes(stored_noisy.read_bytes())
+    assert "has changed" in rctv_data(*check).err
 
 
 def test_import_a_chosen_variable(rctv_data, tmp_path, stand_in, scaled):
@@ -112,6 +137,8 @@ def test_prepare_files_placed_by_hand(rctv_data, data, stand_in):
         ("import synthetic .", "built in"),
         ("import terrain absent.hdr", "does not exist"),
         ("import icvl .", "Found none"),
+        ("import hsidwrd . --scenes 1", "gt/1.tif and input50/1.tif"),
+        ("check folder", "reads your files where they are"),
     ],
 )
 def test_bad_commands(rctv_data, server, tmp_path, monkeypatch, arguments, message):

@@ -1,7 +1,6 @@
 import hashlib
 import io
 import os
-import shutil
 import subprocess
 import sys
 
@@ -11,16 +10,11 @@ import scipy.io
 
 from rctv.data_scripts import _download, _install, cave, dcmall, icvl, urban
 from rctv.data_scripts._catalogue import datasets
-from rctv.data_scripts._hosts import resolve
-from rctv.errors import InputError
 
 CAVE = "/cave.cs.columbia.edu/old/databases/multispectral/zip"
 CD = f"{CAVE}/cd_ms.zip"
 GET_CD = ("download", "cave", "--scenes", "cd")
 URBAN = "/huggingface.co/datasets/danaroth/urban/resolve/main/Urban_F210"
-ICVL = "/datasets/ICVL-BGU/ICVL_HS_2016/resolve/main/mat/tree_0822-0853.mat"
-GET_TREE = ("download", "icvl", "--scenes", "tree_0822-0853")
-TOKEN = "hf_standInToken"
 
 
 @pytest.fixture(scope="module")
@@ -31,18 +25,6 @@ def cube(stand_in):
 @pytest.fixture(scope="module")
 def archive(stand_in, cube):
     return stand_in.zip(stand_in.cave("cd", cube))
-
-
-@pytest.fixture
-def hub(new_server, monkeypatch):
-    hub = new_server()
-    monkeypatch.setenv("HF_ENDPOINT", hub.url)
-    monkeypatch.setenv("HF_TOKEN", TOKEN)
-    return hub
-
-
-def stored_files(folder):
-    return [path for path in folder.rglob("*") if path.is_file() and path.name != ".lock"]
 
 
 def ranges_asked(server, path):
@@ -87,7 +69,7 @@ def test_a_full_scene_gives_the_tuning_crop(rctv_data, server, stand_in, scaled)
     np.testing.assert_array_equal(crop, scaled(full[128:384, 128:384]))
 
 
-def test_dcmall(rctv_data, server, stand_in, scaled, data):
+def test_dcmall(rctv_data, stored_files, server, stand_in, scaled, data):
     cube = np.tile(stand_in.cube(89, 50, 191), (9, 5, 1)).astype(np.int16)
     cube[700, 100, 5] = -32000
     members = {"Hyperspectral_Project/dc.tif": stand_in.tiff(cube)}
@@ -121,76 +103,17 @@ def test_half_an_envi_file_gives_way_to_the_matlab_copy(rctv_data, server, stand
     np.testing.assert_array_equal(urban.load("urban"), scaled(cube))
 
 
-def test_icvl_and_the_token_stays_with_its_host(rctv_data, hub, server, stand_in, scaled, data):
-    cube = stand_in.cube(516, 520, 31)
-    server.routes["/blob"] = content = stand_in.icvl(cube)
-    redirect = {
-        "Location": f"{server.url}/blob",
-        "X-Linked-Etag": f'"{hashlib.sha256(content).hexdigest()}"',
-    }
-    hub.routes[ICVL] = lambda request: request.reply(302, redirect)
-    result = rctv_data(*GET_TREE)
-    assert result.code == 0
-    assert hub.requests[0][1]["Authorization"] == f"Bearer {TOKEN}"
-    assert len(server.requests) == 1 and TOKEN not in str(server.requests)
-    assert TOKEN not in result.out + (data / "records/icvl/tree_0822-0853.json").read_text()
-    expected = scaled(np.rot90(cube)[4:516, 2:514])
-    load = datasets(["icvl"])[0].load
-    np.testing.assert_array_equal(load("tree_0822-0853"), expected)
-
-    shutil.rmtree(data / "icvl")
-    np.testing.assert_array_equal(load("tree_0822-0853"), expected)
-    assert rctv_data(*GET_TREE).code == 0 and len(hub.requests) == 1
-
-
-def test_the_checksum_that_the_hub_announces_is_checked(rctv_data, hub, server):
-    server.routes["/blob"] = b"other bytes"
-    redirect = {"Location": f"{server.url}/blob", "X-Linked-Etag": f'"{"0" * 64}"'}
-    hub.routes[ICVL] = lambda request: request.reply(302, redirect)
-    assert "checksum" in rctv_data(*GET_TREE).err
-
-
-def test_no_token_stops_before_any_request(rctv_data, hub, monkeypatch, data):
-    monkeypatch.delenv("HF_TOKEN")
-    result = rctv_data("download", "icvl")
-    assert result.code == 1 and "accept its terms" in result.err and "HF_TOKEN" in result.err
-    assert not hub.requests and not data.exists()
-
-
-@pytest.mark.parametrize("status", [401, 403])
-def test_a_refused_token_stops_at_the_first_scene(rctv_data, hub, status):
-    hub.routes[ICVL] = status
-    result = rctv_data("download", "icvl", "--scenes", "tree_0822-0853,bulb_0822-0903")
-    assert result.code == 1 and f"refused your token (HTTP {status})" in result.err
-    assert len(hub.requests) == 1 and TOKEN not in result.out + result.err
-
-
-def test_the_token_file_is_used(rctv_data, hub, monkeypatch, tmp_path):
-    monkeypatch.delenv("HF_TOKEN")
-    (tmp_path / "huggingface").mkdir()
-    (tmp_path / "huggingface" / "token").write_text("hf_fromFile\n")
-    rctv_data(*GET_TREE)
-    assert hub.requests[0][1]["Authorization"] == "Bearer hf_fromFile"
-
-
-def test_a_malformed_token_is_not_echoed(rctv_data, hub, monkeypatch):
-    monkeypatch.setenv("HF_TOKEN", f"{TOKEN}\nx")
-    result = rctv_data(*GET_TREE)
-    assert result.code == 1 and TOKEN not in result.err and not hub.requests
-
-
-def test_mirrors_and_open_files_get_no_token(rctv_data, hub, server, monkeypatch):
-    rctv_data("download", "urban")
-    monkeypatch.delenv("HF_ENDPOINT")
-    rctv_data(*GET_TREE)
-    assert hub.requests and server.requests[-1][0] == f"/huggingface.co{ICVL}"
-    assert TOKEN not in str(hub.requests + server.requests)
-
-
-def test_no_token_over_plain_http(hub, monkeypatch):
-    monkeypatch.setenv("HF_ENDPOINT", "http://hub.invalid")
-    with pytest.raises(InputError, match="https"):
-        resolve(icvl.SOURCE.offers("a")[0][0])
+def test_a_mirror_serves_icvl_under_either_revision_and_gets_no_token(
+    rctv_data, server, stand_in, monkeypatch
+):
+    monkeypatch.setenv("HF_TOKEN", "hf_standInToken")
+    path = "/huggingface.co/datasets/ICVL-BGU/ICVL_HS_2016/resolve/{}/mat/a.mat"
+    server.routes[path.format("main")] = stand_in.icvl(stand_in.cube(8, 8, 31))
+    assert "8×8 pixels" in rctv_data("download", "icvl", "--scenes", "a").err
+    assert [asked for asked, _ in server.requests] == [
+        path.format(revision) for revision in (icvl.REVISION, "main")
+    ]
+    assert "hf_standInToken" not in str(server.requests)
 
 
 @pytest.mark.parametrize(
@@ -203,7 +126,7 @@ def test_no_token_over_plain_http(hub, monkeypatch):
         (b"", "cut short", 1),
     ],
 )
-def test_failures_name_the_cause(rctv_data, server, data, route, message, tries):
+def test_failures_name_the_cause(rctv_data, stored_files, server, data, route, message, tries):
     server.routes[CD] = route
     result = rctv_data(*GET_CD)
     assert result.code == 1 and message in result.err and "rctv-data import cave" in result.err
@@ -222,21 +145,14 @@ def test_only_the_first_scene(rctv_data, server, archive):
     assert len(server.requests) == 1
 
 
-def test_half_a_file_sent_as_whole(rctv_data, server, archive, data):
+def test_half_a_file_sent_as_whole(rctv_data, stored_files, server, archive, data):
     server.routes[CD] = archive[: len(archive) // 2]
     assert "cut short" in rctv_data(*GET_CD).err and not stored_files(data)
     server.routes[CD] = archive
     assert rctv_data(*GET_CD).code == 0
 
 
-def test_half_a_matlab_file(rctv_data, hub, stand_in, cube, data):
-    content = stand_in.icvl(cube)
-    hub.routes[ICVL] = content[: len(content) // 2]
-    result = rctv_data(*GET_TREE)
-    assert result.code == 1 and "unusable file" in result.err and not stored_files(data)
-
-
-def test_a_damaged_member(rctv_data, server, archive, data):
+def test_a_damaged_member(rctv_data, stored_files, server, archive, data):
     middle = len(archive) // 2
     server.routes[CD] = archive[:middle] + bytes(20) + archive[middle + 20 :]
     assert "cannot be unpacked" in rctv_data(*GET_CD).err and not stored_files(data)
@@ -284,7 +200,9 @@ def test_a_known_checksum_is_checked(rctv_data, server, archive, monkeypatch, ri
 
 
 @pytest.mark.parametrize("name", ["../escaped", "a/../../escaped", "..\\escaped", "C:/escaped"])
-def test_an_archive_that_points_outside(rctv_data, server, stand_in, cube, tmp_path, name):
+def test_an_archive_that_points_outside(
+    rctv_data, stored_files, server, stand_in, cube, tmp_path, name
+):
     server.routes[CD] = stand_in.zip(stand_in.cave("cd", cube) | {name: b"x"})
     result = rctv_data(*GET_CD)
     assert result.code == 1 and "points outside the archive" in result.err
