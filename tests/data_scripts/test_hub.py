@@ -2,11 +2,11 @@
 
 import hashlib
 import json
-import logging
 import shutil
 import subprocess
 import sys
 import time
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -187,7 +187,7 @@ def test_a_cut_transfer_shows_no_signed_address(
 ):
     publish(bytes(1000))
     server.routes[BLOB] = lambda request: request.send_file(bytes(1000), limit=10)
-    (handler,) = logging.getLogger("huggingface_hub").handlers
+    (handler,) = import_module("huggingface_hub.utils.logging").get_logger().handlers
     monkeypatch.setattr(handler, "stream", sys.stderr)
     result = rctv_data(*GET_TREE)
     assert result.code == 1 and "/blob" in result.err and "secret" not in result.err
