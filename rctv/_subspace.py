@@ -32,12 +32,47 @@ def estimate_noise(cube: ArrayLike) -> Array:
 
     With P = (YᵀY)⁻¹, the residual of band b is (YP)_b / P_bb. Impulses and dead lines count as
     noise. Pixels with NaN are left out; a band that is flat or all NaN gets 0.
+
+    Args:
+        cube: (rows, columns, bands), in any units.
+
+    Returns:
+        One σ for each band, in the cube's units.
+
+    Raises:
+        InputError: Fewer than 2 bands vary, or there are no more complete pixels than bands.
+
+    Example:
+        >>> rng = np.random.default_rng(0)
+        >>> noisy = rng.random((64, 64, 1)) + rng.normal(0, 0.05, (64, 64, 30))
+        >>> print(estimate_noise(noisy).mean().round(2))
+        0.05
     """
     return hysime(cube).sigma
 
 
 def hysime(cube: ArrayLike) -> Subspace:
-    """Keep direction v of the signal's correlation where vᵀR_y v > 2·vᵀRₙv. Any units."""
+    """Find the subspace that holds the signal, and its dimension.
+
+    The noise is what `estimate_noise` finds, with correlation Rₙ, and the signal is the rest. An
+    eigenvector v of the signal's correlation counts where vᵀR_y v > 2·vᵀRₙv, as dropping it would
+    lose more signal than noise. Noise that neighbouring bands share is taken for signal.
+
+    Args:
+        cube: (rows, columns, bands), in any units. Pixels with NaN are left out.
+
+    Returns:
+        `.rank`, `.basis` (all B directions as columns, strongest first) and `.sigma` of each band.
+
+    Raises:
+        InputError: Fewer than 2 bands vary, or there are no more complete pixels than bands.
+
+    Example:
+        >>> rng = np.random.default_rng(0)
+        >>> three_materials = rng.random((64, 64, 3)) @ rng.random((3, 30))
+        >>> hysime(three_materials + rng.normal(0, 0.02, (64, 64, 30))).rank
+        3
+    """
     correlation, copy_of = _band_correlation(as_cube(cube, finite=False))
     bands = len(copy_of)
     distinct = np.flatnonzero(copy_of == np.arange(bands))

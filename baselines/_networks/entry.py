@@ -58,7 +58,7 @@ def denoise(
 def fingerprint(name: str, parameters: Mapping[str, Any]) -> str:
     """Changes with the weights and the kind of device, so that the benchmark runs again."""
     path, _ = _find(name, parameters.get("case"), parameters.get("weights"))
-    return f"{hashlib.sha256(path.read_bytes()).hexdigest()} {_device_type(parameters)}"
+    return f"{hashlib.sha256(path.read_bytes()).hexdigest()} {device_type(parameters)}"
 
 
 def table_note(name: str, parameters: Mapping[str, Any]) -> str:
@@ -70,7 +70,7 @@ def table_note(name: str, parameters: Mapping[str, Any]) -> str:
         if record["short"]
         else f"Trained for {training}."
     )
-    return note if _device_type(parameters) == "cpu" else f"{note} Timed on a GPU."
+    return note if device_type(parameters) == "cpu" else f"{note} Timed on a GPU."
 
 
 def _find(name: str, case: str | None, weights: str | Path | None) -> tuple[Path, stored.Record]:
@@ -81,7 +81,7 @@ def _find(name: str, case: str | None, weights: str | Path | None) -> tuple[Path
     return path, stored.read_trained(path, name)
 
 
-def _device_type(parameters: Mapping[str, Any]) -> str:
+def device_type(parameters: Mapping[str, Any]) -> str:
     from rctv.baselines._networks.hardware import choose_device
 
     return choose_device(parameters.get("device", "auto")).type

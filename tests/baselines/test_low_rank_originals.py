@@ -35,8 +35,7 @@ every_method = pytest.mark.parametrize("module", ORIGINALS, ids=lambda module: m
 def cube(request, reference):
     if request.param == "synthetic":
         return request.param, reference
-    with np.load(request.getfixturevalue("private_data") / "flowers_crop.npz") as arrays:
-        return request.param, dict(arrays)
+    return request.param, request.getfixturevalue("flowers_crop")
 
 
 def score(module, name, arrays, parameters):

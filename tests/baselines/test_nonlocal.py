@@ -41,10 +41,9 @@ def test_scores_as_the_original(method, reference):
 
 
 @pytest.mark.parametrize("method", ORIGINALS, ids=name)
-def test_scores_as_the_original_on_a_real_scene(method, private_data):
+def test_scores_as_the_original_on_a_real_scene(method, flowers_crop):
     _, expected, tolerance = ORIGINALS[method]
-    with np.load(private_data / "flowers_crop.npz") as crop:
-        score = mpsnr(crop["clean"], method.denoise(crop["gaussian"], sigma=0.1))
+    score = mpsnr(flowers_crop["clean"], method.denoise(flowers_crop["gaussian"], sigma=0.1))
     assert score == pytest.approx(expected, abs=tolerance)
 
 

@@ -40,14 +40,11 @@ def test_kernels_agree_with_the_equations(schedule, shape):
 
 
 @pytest.mark.parametrize("case", "abcdef")
-def test_fast_keeps_up_with_authors_on_the_tuning_scenes(private_data, monkeypatch, case):
-    from rctv.data_scripts import cave
-
-    monkeypatch.setenv("RCTV_DATA", str(private_data))
+def test_fast_keeps_up_with_authors_on_the_tuning_scenes(load_cave, case):
     parameters = {**(GAUSSIAN if case in "ab" else MIXED), "rank": 6}
     gains = []
     for name in ("beads", "face", "pompoms"):
-        clean = cave.load(name, size=[256, 256])
+        clean = load_cave(name, size=[256, 256])
         noisy = noise_case(case)(clean, np.random.default_rng(0)).astype(np.float32)
         fast, authors = (
             rctv.solve(noisy, schedule=schedule, **parameters) for schedule in ("fast", "authors")

@@ -22,9 +22,8 @@ RECORD = {
 
 
 @pytest.fixture
-def store(tmp_path, monkeypatch):
+def store(tmp_path, monkeypatch, deep_extra):
     """Writes a weights file, by default with a record and no tensors."""
-    pytest.importorskip("torch", reason="needs the deep extra")
     monkeypatch.setenv("RCTV_WEIGHTS", str(tmp_path))
 
     def write(label, tensors=None, **changes):
@@ -53,6 +52,15 @@ def test_without_torch_a_method_is_unavailable(name, monkeypatch):
     monkeypatch.setattr(entry, "find_spec", lambda module: None)
     with pytest.raises(UnavailableError, match=rf"pip install .*deep.* rctv-train network={name}"):
         import_module(f"rctv.baselines.{name}").denoise(CUBE)
+
+
+@pytest.mark.parametrize(
+    ("module", "named"), [("torch", "PyTorch"), ("safetensors", "safetensors")]
+)
+def test_only_the_missing_package_is_asked_for(module, named, monkeypatch):
+    monkeypatch.setattr(entry, "find_spec", lambda wanted: wanted != module)
+    with pytest.raises(UnavailableError, match=rf"^The networks need {named}\. Run"):
+        grn_net.denoise(CUBE)
 
 
 def test_without_weights_a_method_is_unavailable(name, store):
@@ -121,6 +129,7 @@ def test_unusable_files_are_explained(store, tmp_path):
     ("cube", "options", "message"),
     [
         (CUBE * np.nan, {}, "NaN"),
+        (CUBE * 255, {}, r"about \[0, 1\]"),
         (CUBE[0], {}, "3 axes"),
         (CUBE, {"tile": 0}, "tile"),
         (CUBE, {"bfloat16": "no"}, "true or false"),
