@@ -1,8 +1,8 @@
 """`rctv-report`: tracked runs to tables, figures and one HTML page. Nothing is run again."""
 
 import argparse
-from collections.abc import Sequence
-from fnmatch import fnmatchcase
+from collections.abc import Sequence, Set
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +14,13 @@ from rctv.experiments.tracking.store import DEFAULT_EXPERIMENT, Store
 # The rest is imported where it is used, so that --help answers at once.
 if TYPE_CHECKING:
     import pandas as pd
+
+    from rctv.experiments.report.tables import Statistics
+
+# IEEE's one and two columns.
+_COLUMN_INCHES = {"single": 3.5, "double": 7.16}
+_WIDTHS_MM = (60, 300)
+_CHECKOUT = object()
 
 
 @command("rctv-report", after_os_error="Choose another folder with --out.")
@@ -41,11 +48,38 @@ def _parser() -> argparse.ArgumentParser:
     add("--tables", type=_listed, metavar="NAME,...", help="only these tables; * is a wildcard")
     add("--methods", type=_listed, metavar="NAME,...", help="only these methods")
     add("--mean-over", type=_listed, metavar="SCENE,...", help="only these scenes")
+    add(
+        "--with-published",
+        type=Path,
+        nargs="?",
+        const=_CHECKOUT,
+        metavar="FILE",
+        help="also set your runs beside those of results/, or of this runs.csv, that had the same "
+        "inputs",
+    )
+    add("--spread", action="store_true", help="give standard deviations over scenes and seeds")
+    add(
+        "--significance",
+        type=_level,
+        nargs="?",
+        const=0.05,
+        metavar="LEVEL",
+        help="test each method against the best, and mark the ties; default level: 0.05",
+    )
     add("--scene", metavar="NAME", help="the scene that the pictures show")
     add("--cases", type=_listed, metavar="CASE,...", help="the noise cases that the pictures show")
     drawing = parser.add_mutually_exclusive_group().add_argument
     drawing("--figures", type=_listed, metavar="KIND,...", help="only these kinds of figure")
     drawing("--no-figures", action="store_true", help="draw nothing")
+    add(
+        "--bare",
+        type=_widths,
+        nargs="?",
+        const=tuple(_COLUMN_INCHES.values()),
+        metavar="WIDTH",
+        help="figures for a journal, without title and footer: single, double, or a width in mm; "
+        "default: single for one panel, and else double",
+    )
     add("--no-page", action="store_true", help="write no report.html")
     add(
         "--publishable",
@@ -59,105 +93,146 @@ def _listed(text: str) -> list[str]:
     return [name.strip() for name in text.strip("[]").split(",")]
 
 
+def _level(text: str) -> float:
+    with suppress(ValueError):
+        if 1e-9 <= float(text) <= 0.5:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"give a level such as 0.05 or 0.01, not {text!r}")
+
+
+def _widths(text: str) -> tuple[float, float]:
+    """In inches, for a figure of one panel and for one of several."""
+    if text in _COLUMN_INCHES:
+        return _COLUMN_INCHES[text], _COLUMN_INCHES[text]
+    low, high = _WIDTHS_MM
+    with suppress(ValueError):
+        if low <= (millimetres := float(text.removesuffix("mm"))) <= high:
+            return millimetres / 25.4, millimetres / 25.4
+    raise argparse.ArgumentTypeError(f"give single, double, or {low} to {high} mm, not {text!r}")
+
+
 def _report(options: argparse.Namespace) -> None:
+    from rctv.experiments.report import tables
     from rctv.experiments.tracking import records as tracked
 
     store = None if options.from_csv else Store.open(options.uri, options.experiment)
     runs = tracked.read_runs(store) if store else tracked.read_csv(*options.from_csv)
     if runs.empty:
         raise InputError("There are no runs of rctv-bench to report. Run it first.")
-    runs = _selected(runs, options)
+    own, shown = _selected(runs, options)
+    inputs = {path.resolve() for path in options.from_csv or []}
+    if options.with_published:
+        inputs.add(_published_path(options).resolve())
     if store:
-        runs = _with_outdated_marked(runs)
         # Apart, so that a mean over the rows of runs.csv never takes in a sensitivity sweep.
-        for name, rows in {"runs": runs[~runs.sweep], "sweeps": runs[runs.sweep]}.items():
-            _write(options.out / f"{name}.csv", tracked.to_csv(rows))
-    _write_tables(runs, options.out / "tables", sources=options.from_csv or [])
+        for name, rows in {"runs": own[~own.sweep], "sweeps": own[own.sweep]}.items():
+            _write(options.out / f"{name}.csv", tracked.to_csv(rows), inputs)
+    statistics = tables.Statistics(options.spread, options.significance)
+    _write_tables(shown, statistics, options.out / "tables", inputs)
 
     drawn = []
     if not options.no_figures:
         from rctv.experiments.report import figures
 
         drawn = figures.write(
-            runs,
+            shown,
             store,
             options.out / "figures",
             publishable_only=options.publishable,
             only=options.figures,
             scene=options.scene,
             cases=options.cases,
+            bare=options.bare,
         )
         for figure in drawn:
             print(f"{figure.png} (.pdf)")
     if not options.no_page:
         from rctv.experiments.report import page
 
-        options.out.mkdir(parents=True, exist_ok=True)
-        page.write(options.out / "report.html", runs, drawn)
+        page.write(options.out / "report.html", shown, drawn, statistics)
         print(options.out / "report.html")
-    counts = runs.drop_duplicates("run_id").status.value_counts()
-    print("Runs: " + ", ".join(f"{count} {status}" for status, count in counts.items()) + ".")
+    counts = own.drop_duplicates("run_id").status.value_counts()
+    summary = ", ".join(f"{count} {status}" for status, count in counts.items())
+    print(f"Runs: {summary or 'none of your own'}.")
 
 
-def _selected(runs: "pd.DataFrame", options: argparse.Namespace) -> "pd.DataFrame":
-    filters = {"table": options.tables, "method": options.methods, "scene": options.mean_over}
-    for column, patterns in filters.items():
-        known, chosen = sorted(set(runs[column])), set()
-        for pattern in patterns or ["*"]:
-            matches = [name for name in known if name == pattern or fnmatchcase(name, pattern)]
-            if not matches:
-                raise InputError(f"No {column} matches {pattern!r}. There are: {', '.join(known)}.")
-            chosen.update(matches)
-        runs = runs[runs[column].isin(chosen)]
-    if options.mean_over:
-        kept = set(runs.scene)
-        runs = runs.assign(scenes=[[s for s in scenes if s in kept] for scenes in runs.scenes])
-    return runs.reset_index(drop=True)
+def _selected(
+    runs: "pd.DataFrame", options: argparse.Namespace
+) -> tuple["pd.DataFrame", "pd.DataFrame"]:
+    """The user's runs as they were stored, and the runs to show, published ones included."""
+    import pandas as pd
+
+    from rctv.experiments.report import captions, selection
+
+    own = selection.narrowed(runs, "table", options.tables)
+    own = selection.with_older_code_marked(selection.narrowed(own, "scene", options.mean_over))
+    shown = selection.without_respellings(own)
+    if options.with_published:
+        shown = pd.concat([shown.assign(published=False), *_with_published(shown, options)])
+    shown = selection.narrowed(shown, "method", options.methods)
+    own = own[own.method.isin(shown.method)]
+    if older := sorted(set(own.method[own.note.str.endswith(captions.OLDER_CODE)])):
+        _say(
+            f"The code of {', '.join(older)} is not what made its runs, and the tables mark them "
+            "as older code. Repeat the rctv-bench command to replace them."
+        )
+    return own, shown
 
 
-def _with_outdated_marked(runs: "pd.DataFrame") -> "pd.DataFrame":
-    """Add a footnote to runs whose method has been edited since, and not been run again."""
-    from rctv.experiments.tracking.fingerprints import code_has_changed
+def _published_path(options: argparse.Namespace) -> Path:
+    from rctv.experiments.report import published
 
-    changed = runs.apply(lambda run: code_has_changed(run.module, run.code_version), axis=1)
-    outdated = changed & (runs.status == "finished")
-    if not outdated.any():
-        return runs
-    complain(
-        "rctv-report",
-        f"The code of {', '.join(sorted(set(runs.method[outdated])))} is not what made its runs, "
-        "and the tables say so. Repeat the rctv-bench command to replace them.",
-    )
-    notes = (runs.note + " Run with another version of the method's code.").str.strip()
-    return runs.assign(note=notes.where(outdated, runs.note))
+    return published.locate(None if options.with_published is _CHECKOUT else options.with_published)
 
 
-def _write_tables(runs: "pd.DataFrame", folder: Path, sources: Sequence[Path]) -> None:
-    from rctv.experiments.report import paper, table_formats, tables
+def _with_published(own: "pd.DataFrame", options: argparse.Namespace) -> list["pd.DataFrame"]:
+    from rctv.experiments.report import published, selection
 
-    compared, built = paper.comparison(runs), []
-    for table in tables.build(runs):
-        built.append(table)
-        if (compared.table == table.name).any():
-            built.append(paper.beside(table, compared))
+    theirs, found = published.read(_published_path(options)), []
+    for name, runs in own[~own.sweep].groupby("table"):
+        both, left_out = published.joined(runs, theirs)
+        for line in left_out:
+            _say(f"{name}: {line}")
+        if len(both):
+            found.append(selection.with_older_code_marked(both))
+    if not found:
+        _say("No published run is shown.")
+    return found
+
+
+def _write_tables(
+    runs: "pd.DataFrame", statistics: "Statistics", folder: Path, inputs: Set[Path]
+) -> None:
+    from rctv.experiments.report import literature, paper, table_formats, tables
+
+    built = []
+    for table in tables.build(runs, statistics):
+        own = runs[runs.table == table.name]
+        beside = paper.beside(table), literature.beside(table, own), paper.model_times(table, own)
+        built += [table, *filter(None, beside)]
+        for remark in table.remarks:
+            if remark.startswith(("Not tested", "No spread")):
+                _say(f"{table.name}: {remark}")
     writers = {
         "md": table_formats.markdown,
         "tex": table_formats.latex,
         "csv": table_formats.csv_text,
     }
-    inputs = {source.resolve() for source in sources}
     for table in built:
         for suffix, as_text in writers.items():
-            path = folder / f"{table.name}.{suffix}"
-            if path.resolve() in inputs:
-                raise InputError(f"{path} is an input. Choose another folder with --out.")
-            _write(path, as_text(table))
+            _write(folder / f"{table.name}.{suffix}", as_text(table), inputs)
         print(f"{folder / table.name}.md (.tex, .csv)")
     if built:
-        _write(folder / "all.tex", table_formats.latex_document(built))
+        _write(folder / "all.tex", table_formats.latex_document(built), inputs)
 
 
-def _write(path: Path, text: str) -> None:
+def _say(text: str) -> None:
+    complain("rctv-report", text)
+
+
+def _write(path: Path, text: str, inputs: Set[Path]) -> None:
+    if path.resolve() in inputs:
+        raise InputError(f"{path} is an input. Choose another folder with --out.")
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic_path(path) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")

@@ -14,7 +14,8 @@ import rich.box
 import rich.table
 from rich.text import Text
 
-from rctv.experiments.report.tables import Cell, Row, Table, build_one
+from rctv.experiments.report.cells import ABSENT, Cell
+from rctv.experiments.report.tables import Row, Table, build_one, case_order
 from rctv.experiments.tracking.records import as_csv_text
 
 _LATEX_PACKAGES = ("booktabs", "graphicx")
@@ -43,6 +44,7 @@ _LATEX = {
     "×": r"$\times$",
     "·": r"$\cdot$",
     "±": r"$\pm$",
+    "†": r"$^\dagger$",
     "≤": r"$\le$",
     "≥": r"$\ge$",
     **{letter: f"$\\{unicodedata.name(letter).split()[-1].lower()}$" for letter in "αβγδεμρστ"},
@@ -156,16 +158,23 @@ def latex_document(tables: Sequence[Table]) -> str:
 
 
 def csv_text(table: Table) -> str:
-    """A complete cell is a bare number at full precision. Any other reads as it does in print."""
+    """A complete cell is a bare number at full precision. Any other reads as it does in print.
+
+    Spreads and p values follow their row, in rows of their own.
+    """
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["case", "metric", *(as_csv_text(column.title) for column in table.columns)])
     for row in table.rows:
         cells = [
-            repr(float(cell.value)) if cell.complete else cell.text.strip("–") for cell in row.cells
+            repr(float(cell.value)) if cell.complete else cell.text.strip(ABSENT)
+            for cell in row.cells
         ]
         source = row.heading.partition(":")[2]
         writer.writerow([as_csv_text(row.case), row.metric + source, *cells])
+        for name in sorted({name for cell in row.cells for name in cell.statistics}, reverse=True):
+            values = [cell.statistics.get(name, "") for cell in row.cells]
+            writer.writerow([as_csv_text(row.case), f"{row.metric} {name}", *values])
     return text.getvalue()
 
 
@@ -189,7 +198,8 @@ def terminal_table(runs: pd.DataFrame) -> rich.table.Table:
     for metric in metrics:
         view.add_column(headings[metric], justify="right", overflow="fold")
     names = {(column.method, column.variant): column.heading for column in whole.columns}
-    for (noise, variant), in_case in runs.groupby(["noise", "noise_variant"]):
+    cases = sorted(runs.groupby(["noise", "noise_variant"]), key=lambda case: case_order(*case[0]))
+    for (noise, variant), in_case in cases:
         table, case = build_one(in_case), f"{noise} {variant}".strip()
         for index, column in enumerate(table.columns):
             cells = {row.metric: row.cells[index] for row in table.rows}

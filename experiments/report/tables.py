@@ -1,15 +1,17 @@
 """Runs to tables in the paper's layout: cases and metrics down, methods across, time last."""
 
 import math
-import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
 from typing import Any
 
 import pandas as pd
 
-ABSENT = "–"
+from rctv.experiments.report import captions, cells, literature_numbers, paper_numbers, variants
+from rctv.experiments.report.cells import Cell, Record
+from rctv.experiments.tracking.fingerprints import is_from_first_release
+
 HEADINGS = {
     "mpsnr": "MPSNR",
     "mssim_paper": "MSSIM (paper's)",
@@ -20,8 +22,6 @@ HEADINGS = {
     "seconds": "Seconds",
 }
 _SCORES = [metric for metric in HEADINGS if metric != "seconds"]  # the paper's four come first
-_HIGHER_IS_BETTER = ("mpsnr", "mssim", "mssim_paper")
-_DECIMALS = {"mpsnr": 2, "mssim": 4, "mssim_paper": 4, "ergas": 2, "ergas_paper": 2, "msam": 4}
 _GROUPS = {
     "low_rank": "Low rank",
     "nonlocal": "Low rank and non-local",
@@ -31,7 +31,17 @@ _GROUPS = {
     "blind": "Blind (ours)",
 }
 
-Record = dict[str, Any]
+
+@dataclass(frozen=True)
+class Statistics:
+    """What a table gives besides its means."""
+
+    spread: bool = False
+    level: float | None = None
+    """Of the test of each method against the best; None for no test."""
+
+
+MEANS_ONLY = Statistics()
 
 
 @dataclass(frozen=True)
@@ -41,6 +51,7 @@ class Column:
     label: str
     group: str
     marks: tuple[int, ...] = ()
+    in_paper: bool = True
 
     @property
     def title(self) -> str:
@@ -50,16 +61,10 @@ class Column:
     def heading(self) -> str:
         return self.title + "".join(f" [{mark}]" for mark in self.marks)
 
-
-@dataclass(frozen=True)
-class Cell:
-    value: float
-    text: str
-    complete: bool
-    rank: int = 0
-    """1 for the best in its row, 2 for the second best, else 0."""
-    found: int = 0
-    expected: int = 0
+    @property
+    def as_in_paper(self) -> bool:
+        """Whether the paper's numbers for a method of this name may stand beside it."""
+        return self.in_paper and not self.variant
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,8 @@ class Row:
     metric: str
     heading: str
     cells: list[Cell]
+    comparable: bool = True
+    """False for times from different CPUs."""
 
 
 @dataclass(frozen=True)
@@ -89,61 +96,90 @@ class Table:
     def quick(self) -> bool:
         return "quick" in self.dataset_variant.split(", ")
 
+    def derived(
+        self, suffix: str, caption: str, columns: list[Column], rows: list[Row], remarks: list[str]
+    ) -> "Table":
+        """Another table of the same runs, with the footnotes that its columns need."""
+        marks = {mark for column in columns for mark in column.marks}
+        footnotes = {mark: text for mark, text in self.footnotes.items() if mark in marks}
+        texts = {"name": f"{self.name}-{suffix}", "caption": f"{caption} {self.caption}"}
+        parts: dict[str, Any] = texts | {"columns": columns, "rows": rows, "remarks": remarks}
+        return replace(self, footnotes=footnotes, **parts)
 
-def build(runs: pd.DataFrame) -> list[Table]:
+
+def build(runs: pd.DataFrame, statistics: Statistics = MEANS_ONLY) -> list[Table]:
     """A table for each study, data set, crop and protocol. Sensitivity sweeps get none."""
     tabled = runs[~runs.sweep.astype(bool)]
-    return [build_one(rows) for _, rows in tabled.groupby("table")]
+    return [build_one(rows, statistics) for _, rows in tabled.groupby("table")]
 
 
-def build_one(runs: pd.DataFrame) -> Table:
+def build_one(runs: pd.DataFrame, statistics: Statistics = MEANS_ONLY) -> Table:
     """The table of runs that share their `table`."""
     records: list[Record] = runs.to_dict("records")
     scenes = list(dict.fromkeys(scene for record in records for scene in record["scenes"]))
     by_method = _grouped(records, "method", "variant")
-    columns, footnotes = _columns(by_method)
+    comparable = not captions.cpus_differ(captions.machines(records))
+    columns, footnotes = _columns(by_method, name_machines=not comparable)
     scored = any(not math.isnan(record["mpsnr"]) for record in records)
     cases = _grouped(records, "noise", "noise_variant")
+    spread, level = statistics.spread, statistics.level
 
     rows, all_runs = [], 0
-    for noise, variant in sorted(cases, key=lambda case: (case[0], _natural(case[1]))):
-        in_case = cases[noise, variant]
-        expected = len(scenes) * len({record["seed"] for record in in_case})
+    for case in sorted(cases, key=lambda case: case_order(*case)):
+        expected = len(scenes) * len({record["seed"] for record in cases[case]})
         all_runs += expected
-        methods = _grouped(in_case, "method", "variant")
-        inputs = {(r["scene"], r["seed"]): r for r in in_case if r["status"] == "finished"}
+        methods = _grouped(cases[case], "method", "variant")
+        each = [methods.get((column.method, column.variant), []) for column in columns]
+        inputs = [*{(r["scene"], r["seed"]): r for r in cases[case] if _finished(r)}.values()]
         for metric in _SCORES if scored else ():
-            noisy = _cell(list(inputs.values()), metric, expected, f"noisy_{metric}")
-            cells = [
-                _cell(methods.get((c.method, c.variant), []), metric, expected) for c in columns
-            ]
-            case = f"{noise} ({variant})" if variant else noise
-            rows.append(Row(case, metric, HEADINGS[metric], [noisy, *_ranked(cells, metric)]))
+            noisy = cells.mean_of(inputs, metric, expected, source=f"noisy_{metric}", spread=spread)
+            means = [cells.mean_of(own, metric, expected, spread=spread) for own in each]
+            row = [noisy, *cells.ranked(means, metric, level)]
+            rows.append(Row(captions.case_name(*case), metric, HEADINGS[metric], row))
 
-    times = [_cell(by_method[c.method, c.variant], "seconds", all_runs) for c in columns]
-    times = _ranked(times, "seconds")
+    each = [by_method[column.method, column.variant] for column in columns]
+    times = [cells.mean_of(own, "seconds", all_runs, spread=spread) for own in each]
+    times = cells.ranked(times, "seconds", level) if comparable else times
     if scored:
         columns = [Column("noisy", "", "Noisy", ""), *columns]
-        times = [Cell(math.nan, ABSENT, complete=False), *times]
-    rows.append(Row("all", "seconds", HEADINGS["seconds"], times))
+        times = [cells.given("seconds", math.nan), *times]
+    rows.append(Row("all", "seconds", HEADINGS["seconds"], times, comparable))
+
+    remarks = captions.spread_remarks([row.cells for row in rows]) if spread else []
+    if level is not None:
+        remarks += captions.test_remarks([row.cells[scored:] for row in rows], len(scenes), level)
     first = records[0]
     return Table(
         name=first["table"],
-        caption=_caption(records, scenes),
+        caption=captions.caption(records, scenes),
         dataset=first["dataset"],
         dataset_variant=first["dataset_variant"],
         columns=columns,
         rows=rows,
         footnotes=footnotes,
-        remarks=_remarks(records, rows, scored),
+        remarks=remarks + captions.remarks(records, [row.cells for row in rows], scored),
     )
 
 
-def format_value(metric: str, value: float, *, signed: bool = False) -> str:
-    if math.isnan(value):
-        return ABSENT
-    three_digits = 2 - math.floor(math.log10(abs(value))) if 0 < abs(value) < 100 else 0
-    return f"{value:{'+' * signed}z.{_DECIMALS.get(metric, min(three_digits, 4))}f}"
+def case_order(noise: str, variant: str) -> tuple[Any, ...]:
+    """A sort key: the field's cases as it lists them, after any others by name."""
+    return literature_numbers.case_order().get(noise, -1), noise, variants.natural(variant)
+
+
+def best_settings(table: Table) -> Iterator[tuple[str, Column, Cell]]:
+    """For each case and each method run with several settings, the one with the best MPSNR."""
+    for row in (row for row in table.rows if row.metric == "mpsnr"):
+        tried: dict[str, list[tuple[Column, Cell]]] = {}
+        for column, cell in zip(table.columns, row.cells, strict=True):
+            if cell.complete and not column.variant.endswith(captions.PUBLISHED_VARIANT):
+                tried.setdefault(column.method, []).append((column, cell))
+        for settings in tried.values():
+            if len(settings) > 1:
+                yield row.case, *max(settings, key=lambda setting: setting[1].value)
+
+
+def _finished(record: Record) -> bool:
+    return record["status"] == "finished"
 
 
 def _grouped(records: Iterable[Record], *fields: str) -> dict[tuple[Any, ...], list[Record]]:
@@ -153,109 +189,54 @@ def _grouped(records: Iterable[Record], *fields: str) -> dict[tuple[Any, ...], l
     return groups
 
 
-def _natural(text: str) -> list[Any]:
-    """A sort key that puts rank=8 before rank=10."""
-    parts = re.split(r"(\d+\.?\d*)", text)
-    return [float(part) if index % 2 else part for index, part in enumerate(parts)]
-
-
-@cache
-def _paper_order() -> dict[str, int]:
-    from rctv.experiments.report.paper import published
-
-    return {method: place for place, method in enumerate(published().method.unique())}
-
-
 def _columns(
-    by_method: dict[tuple[Any, ...], list[Record]],
+    by_method: dict[tuple[Any, ...], list[Record]], *, name_machines: bool
 ) -> tuple[list[Column], dict[int, str]]:
-    order, groups = _paper_order(), list(_GROUPS.values())
+    order, groups = paper_numbers.method_order(), list(_GROUPS.values())
+    labelled = Counter((records[0]["label"], key[1]) for key, records in by_method.items())
     columns = []
     for (method, variant), records in by_method.items():
-        family = records[0]["family"]
-        as_stated = family == "blind" or (family in _GROUPS and method in order)
-        group = _GROUPS[family if as_stated else "other"]
-        columns.append(Column(method, variant, records[0]["label"], group))
+        family, in_paper = records[0]["family"], all(map(_is_in_paper, records))
+        group = _GROUPS[
+            family if family == "blind" or (family in _GROUPS and in_paper) else "other"
+        ]
+        label = records[0]["label"]
+        label += f" [{method}]" * (labelled[label, variant] > 1)  # as after copying a config
+        columns.append(Column(method, variant, label, group, in_paper=in_paper))
     columns.sort(
-        key=lambda c: (groups.index(c.group), order.get(c.method, 0), c.method, _natural(c.variant))
+        key=lambda column: (
+            groups.index(column.group),
+            order.get(column.method, len(order)),
+            column.method,
+            variants.natural(column.variant),
+        )
     )
 
     marks: dict[str, int] = {}
     for index, column in enumerate(columns):
-        records = by_method[column.method, column.variant]
-        notes = [record["note"] for record in records if record["note"]]
-        for status in ("failed", "skipped"):
-            reasons = [record["reason"] for record in records if record["status"] == status]
-            notes += [f"{status.capitalize()}: {reason}" for reason in reasons[:1]]
-        own = tuple(marks.setdefault(note, len(marks) + 1) for note in dict.fromkeys(notes))
+        notes = _notes(by_method[column.method, column.variant], name_machines)
+        own = tuple(sorted([marks.setdefault(note, len(marks) + 1) for note in notes]))
         columns[index] = replace(column, marks=own)
     return columns, {mark: note for note, mark in marks.items()}
 
 
-def _cell(records: Sequence[Record], metric: str, expected: int, source: str = "") -> Cell:
-    values = [record[source or metric] for record in records if record["status"] == "finished"]
-    values = [value for value in values if not math.isnan(value)]
-    if not values:
-        statuses = {record["status"] for record in records}
-        text = next((word for word in ("failed", "skipped") if word in statuses), ABSENT)
-        return Cell(math.nan, text, complete=False, expected=expected)
-    mean, complete = math.fsum(values) / len(values), len(values) == expected
-    text = format_value(metric, mean) + ("" if complete else f" ({len(values)}/{expected})")
-    return Cell(mean, text, complete, found=len(values), expected=expected)
+def _is_in_paper(record: Record) -> bool:
+    # The first release stored true for every method whose config was silent.
+    defaulted = is_from_first_release(record["code_version"])
+    return record["in_paper"] and (not defaulted or paper_numbers.compares(record["method"]))
 
 
-def _ranked(cells: list[Cell], metric: str) -> list[Cell]:
-    """Mark the two best complete cells. Values that print alike share a rank."""
-    printed = [float(cell.text) for cell in cells if cell.complete]
-    if len(printed) < 2:
-        return cells
-    best = sorted(set(printed), reverse=metric in _HIGHER_IS_BETTER)[:2]
-    return [
-        replace(cell, rank=best.index(float(cell.text)) + 1)
-        if cell.complete and float(cell.text) in best
-        else cell
-        for cell in cells
-    ]
-
-
-def _caption(records: Sequence[Record], scenes: Sequence[str]) -> str:
-    first = records[0]
-    variant = f" ({first['dataset_variant']})" if first["dataset_variant"] else ""
-    sizes = sorted({(record["rows"], record["columns"], record["bands"]) for record in records})
-    size = "×".join(map(str, sizes[0])) if len(sizes) == 1 else "several sizes"
-    noise = "real noise" if first["protocol"] == "none" else f"{first['protocol']} protocol"
-    over = f"Mean over {len(scenes)} scenes" if len(scenes) > 1 else "One scene"
-    seeds = sorted({record["seed"] for record in records})
-    seeded = f"; seed{'s' * (len(seeds) > 1)} {', '.join(map(str, seeds))}" * (seeds != [0])
-    return (
-        f"{first['dataset_label']}{variant}, {noise}. "
-        f"{over} of {size}: {', '.join(scenes)}{seeded}."
-    )
-
-
-def _remarks(records: Sequence[Record], rows: Sequence[Row], scored: bool) -> list[str]:
-    cells = [cell for row in rows for cell in row.cells]
-    remarks = []
-    if any(cell.rank for cell in cells):
-        remarks.append("The best value of a row is bold, the second underlined.")
-    if any(0 < cell.found < cell.expected for cell in cells):
-        remarks.append("(k/n) marks a mean over only k of the n runs. Such a cell is not ranked.")
-    if any(cell.expected and cell.text == ABSENT for cell in cells):
-        remarks.append(f"{ABSENT} marks a cell with no current run.")
-    if scored:
-        remarks.append(
-            "MPSNR is in dB and MSAM in radians. The paper's MSSIM and ERGAS are not the textbook "
-            "ones, so both kinds are given."
-        )
-    if records[0]["protocol"] == "fitted":
-        remarks.append(
-            "The fitted protocol is our inference from the paper's numbers, not the authors' "
-            "statement."
-        )
-    machines = sorted({(r["cpu"], r["threads"]) for r in records if r["status"] == "finished"})
-    places = [f"{cpu}, {threads} thread{'s' * (threads != 1)}" for cpu, threads in machines]
-    if len(places) == 1:
-        remarks.append(f"Seconds are the mean for one scene, on {places[0]}.")
-    elif places:
-        remarks.append(f"Seconds mix set-ups, so compare them with care: {'; '.join(places)}.")
-    return remarks
+def _notes(records: Sequence[Record], name_machines: bool) -> list[str]:
+    notes = [record["note"].removesuffix(captions.OLDER_CODE).strip() for record in records]
+    if older := sum(record["note"].endswith(captions.OLDER_CODE) for record in records):
+        finished = sum(map(_finished, records))
+        share = f" That is so for {older} of its {finished} runs." * (older < finished)
+        notes.append(captions.OLDER_CODE + share)
+    if any(record.get("published") for record in records):
+        notes.append(captions.PUBLISHED)
+    if name_machines and (places := captions.machines(records)):
+        notes.append(f"Timed on {captions.machines_text(places)}.")
+    for status in ("failed", "skipped"):
+        reasons = [record["reason"] for record in records if record["status"] == status]
+        notes += [f"{status.capitalize()}: {reason}" for reason in reasons[:1]]
+    return list(dict.fromkeys(filter(None, notes)))

@@ -7,15 +7,31 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import matplotlib.style
 import pandas as pd
 from rich.console import Console
 from rich.progress import track
 
+from rctv._runtime.command import complain
 from rctv.errors import InputError
-from rctv.experiments.report.figures import _comparisons, _pictures, _profiles, _style, _sweeps
+from rctv.experiments.report import captions, published
+from rctv.experiments.report.figures import (
+    _comparisons,
+    _inputs,
+    _parameters,
+    _pictures,
+    _profiles,
+    _saving,
+    _style,
+)
 from rctv.experiments.report.figures._folder import Drawn, file_name, update_index
-from rctv.experiments.report.figures._study import Extracts, MissingExtractError, Study
+from rctv.experiments.report.figures._looks import Looks
+from rctv.experiments.report.figures._material import (
+    Extracts,
+    MissingExtractError,
+    NotDrawableError,
+    require,
+)
+from rctv.experiments.report.figures._study import Study
 from rctv.experiments.report.figures._style import Sketch
 from rctv.experiments.tracking.store import Store
 
@@ -28,9 +44,12 @@ class _Kind:
     needs_store: bool = False
     shows_scene: bool = False
     for_sweeps: bool = False
+    series: Callable[[Sequence[Study]], dict[str, list[Study]]] | None = None
+    """For a kind that spans tables: which tables make each figure."""
 
 
 _of_scene = partial(_Kind, needs_store=True, shows_scene=True)
+_of_sweep = partial(_Kind, for_sweeps=True)
 _KINDS = {
     "before-after": _of_scene(_pictures.before_after),
     "quality-time": _Kind(_comparisons.quality_time),
@@ -43,10 +62,12 @@ _KINDS = {
     "column-means": _of_scene(_profiles.column_means),
     "gallery": _of_scene(_pictures.gallery),
     "coefficients": _of_scene(_pictures.coefficients),
-    "rank": _Kind(_sweeps.rank, for_sweeps=True),
-    "weights": _Kind(_sweeps.weights, for_sweeps=True),
-    "convergence": _Kind(_sweeps.convergence, needs_store=True, for_sweeps=True),
-    "size": _Kind(_sweeps.size, for_sweeps=True),
+    "rank": _of_sweep(_parameters.rank),
+    "weights": _of_sweep(_parameters.weights),
+    "noise": _of_sweep(_inputs.noise),
+    "convergence": _of_sweep(_profiles.convergence, needs_store=True),
+    "data": _Kind(_inputs.data, series=_inputs.data_series),
+    "size": _Kind(_inputs.size, series=_inputs.size_series),
 }
 KINDS = tuple(_KINDS)
 
@@ -60,68 +81,105 @@ def write(
     only: Sequence[str] | None = None,
     scene: str | None = None,
     cases: Sequence[str] | None = None,
+    bare: tuple[float, float] | None = None,
 ) -> list[Drawn]:
     """Draw each figure that `runs` have the material for, into `folder`.
 
-    Without `store`, those that need only scores and times. `only` names some of `KINDS`. Pictures
-    show `scene` and `cases` in the tables that have them. `publishable_only` leaves out whatever
-    shows the content of a scene whose config lacks `display.publishable`.
+    Without `store`, those that need only scores and times. `only` names some of `KINDS`, and one
+    of them that cannot be drawn says why. Pictures show `scene` and `cases` in the tables that
+    have them. `publishable_only` leaves out whatever shows the content of a scene whose config
+    lacks `display.publishable`. `bare` figures have no title and no source, and are so many inches
+    wide with one panel and with several.
     """
     _check_choice("kind of figure", only or [], KINDS)
     _check_choice("scene", [scene] if scene else [], runs.scene)
     _check_choice("noise case", cases or [], runs.noise)
-    kinds = [
-        name
-        for name, kind in _KINDS.items()
-        if (only is None or name in only) and (store is not None or not kind.needs_store)
-    ]
+    kinds = [name for name in KINDS if only is None or name in only]
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    console = Console(stderr=True)
     drawn: list[Drawn] = []
-    warned: set[str] = set()
-    with tempfile.TemporaryDirectory() as cache, matplotlib.style.context(["default", _style.RC]):
-        extracts = None if store is None else Extracts(store, Path(cache))
-        studies = [Study(asked, extracts, scene, cases) for _, asked in runs.groupby("table")]
-        jobs = list(_jobs([study for study in studies if len(study.runs)], kinds))
+    refused: dict[tuple[str, str], NotDrawableError] = {}
+    with tempfile.TemporaryDirectory() as cache, _style.applied(bare):
+        extracts, looks = None if store is None else Extracts(store, Path(cache)), Looks(runs)
+        studies = [
+            Study(asked, extracts, scene, cases, looks) for _, asked in runs.groupby("table")
+        ]
+        jobs = list(_jobs(studies, kinds))
         for table, name, subject in track(
             jobs, "Figures", console=console, transient=True, disable=not console.is_terminal
         ):
+            kind = _KINDS[name]
             try:
-                private = _KINDS[name].shows_scene and subject.private
-                for sketch in () if private and publishable_only else _KINDS[name].draw(subject):
+                private = not kind.series and _is_private(kind, subject)
+                require(not (private and publishable_only), "its scenes may not be published")
+                for sketch in kind.draw(subject):
                     stem = file_name([table, name, sketch.suffix], drawn)
-                    png, pdf = folder / f"{stem}.png", folder / f"{stem}.pdf"
-                    _style.save(sketch, [png, pdf])
-                    texts = sketch.title, sketch.caption, sketch.source
-                    drawn.append(
-                        Drawn(stem, name, table, *texts, private, png, pdf, sketch.pictures)
-                    )
-            except MissingExtractError as error:
-                if table not in warned:
-                    console.print(f"Some figures of {table} are left out. {error}")
-                warned.add(table)
+                    paths = folder / f"{stem}.png", folder / f"{stem}.pdf"
+                    _saving.save(sketch, paths, bare=bool(bare))
+                    texts = stem, name, table, sketch.title, sketch.caption, sketch.source
+                    drawn.append(Drawn(*texts, private, *paths, sketch.pictures, bool(bare)))
+            except NotDrawableError as error:
+                refused[table, name] = error
 
+    # What was drawn from extracts that are out of reach now cannot be drawn again, so it stays.
+    kept = {job for job, error in refused.items() if isinstance(error, MissingExtractError)}
+    kept -= {(figure.table, figure.kind) for figure in drawn}
     redrawn = {*runs.table, *(table for table, _, _ in jobs)}
-    update_index(
-        folder,
-        drawn,
-        lambda old: (
-            (old["table"] in redrawn and old["kind"] in kinds)
-            or (old["private"] and publishable_only)
-        ),
-    )
+
+    def is_outdated(old: dict[str, Any]) -> bool:
+        replaced = old["table"] in redrawn and old["kind"] in kinds
+        return (replaced and (old["table"], old["kind"]) not in kept) or (
+            old["private"] and publishable_only
+        )
+
+    update_index(folder, drawn, is_outdated)
+    if only:
+        _explain(kinds, jobs, refused)
+    elif store and kept:
+        tables = captions.listed(sorted({table for table, _ in kept}))
+        complain("rctv-report", f"Some figures of {tables} are left out: {MissingExtractError()}.")
     return drawn
 
 
 def _jobs(studies: Sequence[Study], kinds: Sequence[str]) -> Iterator[tuple[str, str, Any]]:
+    own = [study for study in studies if not study.name.endswith(published.SUFFIX)]
     for study in studies:
         for name in kinds:
-            if name != "size" and (_KINDS[name].for_sweeps or not study.sweep):
+            kind = _KINDS[name]
+            # Published runs have scores and times alone, and the user's own table has the rest.
+            if not kind.series and (study in own or not (kind.needs_store or kind.for_sweeps)):
                 yield study.name, name, study
-    if "size" in kinds:
-        for series, members in _sweeps.size_series(studies).items():
-            yield file_name([series], []), "size", members
+    for name in kinds:
+        if series := _KINDS[name].series:
+            for title, members in series([study for study in own if len(study.runs)]).items():
+                yield file_name([title], []), name, members
+
+
+def _is_private(kind: _Kind, study: Study) -> bool:
+    """Whether the figure would show a scene that may not be published, if it can be drawn."""
+    require(len(study.runs), "no run finished")
+    require(kind.for_sweeps or not study.sweep, "a sweep gets only the plots of what it varies")
+    if kind.needs_store and study.extracts is None:
+        raise MissingExtractError("it needs the MLflow store, as runs.csv holds only scores")
+    return kind.shows_scene and study.private
+
+
+def _explain(
+    kinds: Sequence[str],
+    jobs: Sequence[tuple[str, str, Any]],
+    refused: dict[tuple[str, str], NotDrawableError],
+) -> None:
+    for name in kinds:
+        reasons: dict[str, list[str]] = {}
+        for (table, kind), error in refused.items():
+            if kind == name:
+                reasons.setdefault(str(error), []).append(table)
+        for reason, tables in reasons.items():
+            complain("rctv-report", f"No {name} figure for {captions.listed(tables, 3)}: {reason}.")
+        if name not in {kind for _, kind, _ in jobs}:
+            what = "crop or shape" if name == "size" else "value of one number"
+            complain("rctv-report", f"No {name} figure: no sweep varies dataset.loader's {what}.")
 
 
 def _check_choice(what: str, chosen: Sequence[str], known: Sequence[str]) -> None:

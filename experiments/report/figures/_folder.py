@@ -30,6 +30,7 @@ class Drawn:
     png: Path
     pdf: Path
     pictures: dict[str, Array] = field(repr=False, compare=False)
+    bare: bool = False
 
 
 def file_name(words: Sequence[str], taken: Sequence[Drawn]) -> str:

@@ -25,13 +25,15 @@ def montage(
     pictures: Sequence[tuple[str, Array]], columns: int = 6, window: Window | None = None
 ) -> Figure:
     """`pictures` are 8-bit, grey or RGB. `window` is enlarged in a corner of each."""
-    columns = style.even_columns(len(pictures), columns)
+    columns = style.even_columns(len(pictures), style.fitting_columns(columns, narrowest=1.1))
     rows = math.ceil(len(pictures) / columns)
-    width = min(3.0, max(1.7, 8 / columns))
+    page = style.page_width(len(pictures))
+    width = page / columns - _GAP if page else min(3.0, max(1.7, 8 / columns))
     shapes = np.array([picture.shape[:2] for _, picture in pictures])
     height = width * float(np.clip((shapes[:, 0] / shapes[:, 1]).max(), 0.2, 2))
     titles = [
-        "\n".join(style.wrapped(part, width) for part in title.split("\n")) for title, _ in pictures
+        "\n".join(style.wrapped(style.short(part), width) for part in title.split("\n"))
+        for title, _ in pictures
     ]
     step = height + 2 * _GAP + _LINE_HEIGHT * max(title.count("\n") + 1 for title in titles)
     total = columns * (width + _GAP), rows * step

@@ -1,21 +1,23 @@
 """Figures that show the scenes themselves."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from rctv._cube import Array
 from rctv.experiments.report.figures import _style as style
+from rctv.experiments.report.figures._material import MissingExtractError, View, require
 from rctv.experiments.report.figures._montage import ZOOM, busiest_window, montage
-from rctv.experiments.report.figures._study import OURS, Study, View
+from rctv.experiments.report.figures._study import OURS, Study
 from rctv.experiments.report.figures._style import Sketch
 
 
 def gallery(study: Study) -> Iterator[Sketch]:
-    runs = {run.scene: run for run in study.runs.drop_duplicates("scene").itertuples()}
-    if len(runs) < 2:
-        return
+    require(study.runs.scene.nunique() > 1, "it has one scene")
+    found = (study.with_extract(own) for _, own in study.runs.groupby("scene"))
+    runs = {run.scene: run for run in found if run}
+    if len(runs) < study.runs.scene.nunique():
+        raise MissingExtractError
     role = "clean" if study.scored else "noisy"
     pictures = [
         (scene, study.view(runs[scene])[f"{role}_colour"])
@@ -32,8 +34,9 @@ def gallery(study: Study) -> Iterator[Sketch]:
 
 
 def restorations(study: Study) -> Iterator[Sketch]:
-    for case in study.shown_cases if study.scored else ():
-        runs = study.shown(case)
+    study.require_scores()
+    for case in study.shown_cases:
+        runs = study.pictured(case)
         seen = [study.view(run) for run in runs]
         pictures = [
             ("Clean", seen[0]["clean_colour"]),
@@ -47,15 +50,15 @@ def restorations(study: Study) -> Iterator[Sketch]:
             montage(pictures, window=busiest_window(seen[0]["clean_colour"])),
             title=f"Restorations. {study.heading(case)}",
             caption=f"Each method's result with its MPSNR. The marked square is enlarged {ZOOM}×.",
-            source=study.picture_source(study.scene, _colours(seen[0])),
+            source=study.picture_source(study.scene, _colours(seen[0]), case=case),
             suffix=case,
         )
 
 
 def real_band(study: Study) -> Iterator[Sketch]:
-    if study.scored:
-        return
-    runs = study.shown(study.shown_cases[0])
+    study.require_no_scores()
+    case = study.shown_cases[0]
+    runs = study.pictured(case)
     seen = [study.view(run) for run in runs]
     pictures = [("Original", seen[0]["noisy_band"])] + [
         (f"{run.title}\n{style.seconds(run.seconds)}", view["estimate_band"])
@@ -65,17 +68,18 @@ def real_band(study: Study) -> Iterator[Sketch]:
         montage(pictures),
         title=f"Real noise: band {seen[0]['band']}",
         caption="One noisy band after each method, with its time for the whole cube.",
-        source=study.picture_source(study.scene, timed=True),
+        source=study.picture_source(study.scene, timed=True, case=case),
     )
 
 
 def before_after(study: Study) -> Iterator[Sketch]:
-    """One of our methods if the study has any. The slider also gets the best of the others."""
+    """A sweep's best setting, or else one of our methods. The slider also gets the best other."""
     case = study.shown_cases[-1]
-    runs = study.shown(case)
+    runs = study.best_first(study.pictured(case))
+    swept = [run for run in runs if run.title in study.best_settings(case)]
     ours = [next((run for run in runs if run.method == name), None) for name in OURS]
-    others = sorted((run for run in runs if run.method not in OURS), key=_worse)
-    chosen = [*filter(None, ours), *others[:1]]
+    others = [run for run in runs if run.method not in OURS]
+    chosen = [*swept[:1], *filter(None, ours), *others[:1]]
     seen = {run.title: study.view(run) for run in chosen}
     run, view = chosen[0], seen[chosen[0].title]
     if study.scored:
@@ -104,9 +108,12 @@ def before_after(study: Study) -> Iterator[Sketch]:
 def coefficients(study: Study) -> Iterator[Sketch]:
     """Why TV on U is enough: X = UVᵀ has smooth coefficient images, and noise reaches them too."""
     runs = study.runs[(study.runs.method == "rctv") & (study.runs.noise == "a")]
-    if runs.empty or not study.scored:
-        return
-    run = max(runs.itertuples(), key=lambda run: run.scene == study.scene)
+    require(len(runs) and study.scored, "it has no run of method=rctv with noise=a")
+    run = study.with_extract(
+        runs.sort_values("scene", key=lambda s: s != study.scene, kind="stable")
+    )
+    if run is None:
+        raise MissingExtractError
     view = study.view(run)
     clean_basis = view["clean_basis"]
     # A singular vector's sign is arbitrary, so the noisy ones take that of the clean ones.
@@ -115,17 +122,18 @@ def coefficients(study: Study) -> Iterator[Sketch]:
     noisy = view["noisy_coefficients"].astype(np.float32) * signs
     rank = clean.shape[2]
     height = 1.6 * float(np.clip(run.rows / run.columns, 0.6, 1.5))
-    figure, axes = style.panels(5 * rank, rank, (1.65, height), beside=0.3)
+    slices = style.fitting_columns(rank, narrowest=1.1)
+    figure, axes = style.panels(5 * slices, slices, (1.65, height), beside=0.3, narrowest=1.1)
     rows = {"U": (clean, noisy), "|D₁U| + |D₂U|": (_differences(clean), _differences(noisy))}
     bands = np.arange(1, len(clean_basis) + 1)
-    for k in range(rank):
-        column = axes[k::rank]
+    for k in range(slices):
+        column = axes[k::slices]
         column[0].set_title(f"Slice {k + 1}")
         for row, (name, pair) in enumerate(rows.items()):
             low, high = np.percentile(np.stack([cube[..., k] for cube in pair]), [0.5, 99.5])
             for plot, cube, role in zip(column[row:4:2], pair, ("Clean", "Noisy"), strict=True):
                 plot.imshow(cube[..., k], vmin=low, vmax=high, interpolation="none")
-                plot.set(xticks=[], yticks=[], frame_on=False, ylabel=f"{role} {name}" * (k == 0))
+                plot.set(xticks=[], yticks=[], frame_on=False, ylabel=f"{role}\n{name}" * (k == 0))
         column[4].plot(bands, clean_basis[:, k], color=style.BLACK, label="Clean")
         column[4].plot(
             bands, signs[k] * view["noisy_basis"][:, k], "--", c=style.ACCENT, label="Noisy"
@@ -133,7 +141,7 @@ def coefficients(study: Study) -> Iterator[Sketch]:
         reach = 1.1 * max(np.abs(clean_basis).max(), np.abs(view["noisy_basis"]).max())
         column[4].set(xlabel="Band", ylabel="Column of V" * (k == 0), ylim=(-reach, reach))
         column[4].tick_params(labelleft=k == 0)
-    axes[4 * rank].legend(fontsize=7, loc="lower left")
+    axes[4 * slices].legend(fontsize=7, loc="lower left")
     yield Sketch(
         figure,
         title=f"Coefficient images, R = {rank}. {study.heading(run.case)}",
@@ -148,10 +156,6 @@ def _differences(images: Array) -> Array:
     down = np.diff(images, axis=0, append=images[-1:])
     across = np.diff(images, axis=1, append=images[:, -1:])
     return np.abs(down) + np.abs(across)
-
-
-def _worse(run: Any) -> float:
-    return 0 if np.isnan(run.mpsnr) else -run.mpsnr
 
 
 def _colours(view: View) -> str:

@@ -1,47 +1,17 @@
 """One table's runs, in the forms that the figures need."""
 
-import zipfile
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from rctv._cube import Array
-from rctv.errors import InputError
-from rctv.experiments.report import tables
-from rctv.experiments.tracking import extracts as views
-from rctv.experiments.tracking.store import Store
+from rctv.experiments.report import captions, tables
+from rctv.experiments.report.figures._looks import Looks
+from rctv.experiments.report.figures._material import Extracts, MissingExtractError, View, require
 
 OURS = ("rctv", "rctv_nonlocal", "rctv_auto")
-
-View = dict[str, Array]
-
-
-class MissingExtractError(InputError):
-    """A run's stored extracts cannot be read. Only the figures made of them are lost."""
-
-
-@dataclass
-class Extracts:
-    """The runs' stored views, each fetched once."""
-
-    store: Store
-    folder: Path
-
-    def __call__(self, run: Any) -> View:
-        path = self.folder / run.run_id / views.ARTIFACT
-        try:
-            if not path.exists():
-                path = self.store.artifact(run.run_id, views.ARTIFACT, self.folder)
-            return views.load(path)
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-            raise MissingExtractError(
-                f"{views.ARTIFACT} of run {run.run_id} cannot be read. Keep mlruns where it was "
-                "made, or delete the run in MLflow and repeat it."
-            ) from error
 
 
 class Study:
@@ -53,27 +23,37 @@ class Study:
         extracts: Extracts | None,
         scene: str | None = None,
         cases: Sequence[str] | None = None,
+        looks: Looks | None = None,
     ) -> None:
         self.extracts, self._scene, self._cases = extracts, scene, cases
         self.first = asked.iloc[0]
         self.name: str = self.first.table
         self.scenes = list(dict.fromkeys(name for names in asked.scenes for name in names))
-        columns = [column for column in tables.build_one(asked).columns if column.group]
+        self.table = tables.build_one(asked)
+        columns = [column for column in self.table.columns if column.group]
         self.groups = {column.title: column.group for column in columns}
         places = {(column.method, column.variant): place for place, column in enumerate(columns)}
         place = [places[key] for key in zip(asked.method, asked.variant, strict=True)]
+        noises = list(zip(asked.noise, asked.noise_variant, strict=True))
+        order = sorted(set(noises), key=lambda noise: tables.case_order(*noise))
         self._asked = asked.assign(
             place=place,
             title=[columns[index].title for index in place],
-            case=[
-                f"{noise} ({variant})" if variant else noise
-                for noise, variant in zip(asked.noise, asked.noise_variant, strict=True)
-            ],
-        ).sort_values(["case", "place", "seed"], kind="stable")
+            case=[captions.case_name(*noise) for noise in noises],
+            case_place=[order.index(noise) for noise in noises],
+        ).sort_values(["case_place", "place", "seed"], kind="stable")
         self.runs = self._asked[self._asked.status == "finished"]
         self.cases = list(dict.fromkeys(self.runs.case))
         self.sweep = bool(asked.sweep.all())
         self.scored = bool(self.runs.mpsnr.notna().any())
+        self.looks = looks or Looks(asked)
+        self.marks = self.looks.by_title(self._asked)
+
+    def require_scores(self) -> None:
+        require(self.scored, "it has no clean reference")
+
+    def require_no_scores(self) -> None:
+        require(not self.scored, "this kind is for noise without a clean reference")
 
     @cached_property
     def means(self) -> pd.DataFrame:
@@ -81,13 +61,39 @@ class Study:
         seeds = self._asked.groupby("case").seed.nunique()
         found = self.runs.groupby(["case", "place"]).scene.transform("size")
         whole = self.runs[found == self.runs.case.map(seeds) * len(self.scenes)]
-        kept = dict.fromkeys(("title", "label", "method", "variant", "parameters"), "first")
-        averaged = dict.fromkeys(("mpsnr", "seconds"), "mean")
-        return whole.groupby(["case", "place"], as_index=False).agg(kept | averaged)
+        names = ("title", "label", "method", "variant", "noise", "noise_variant")
+        kept = dict.fromkeys(names, "first")
+        averaged = dict.fromkeys(("mpsnr", "noisy_mpsnr", "seconds"), "mean")
+        # As in the table, a time that some of the runs lack is no time.
+        untimed = whole.seconds.isna().groupby([whole.case, whole.place]).transform("any")
+        whole = whole.assign(seconds=whole.seconds.mask(untimed))
+        return whole.groupby(["case", "place"], as_index=False, sort=False).agg(kept | averaged)
+
+    @cached_property
+    def cpu_names(self) -> dict[str, str]:
+        """Such as "CPU 2" for each timed method, if they did not all run on one."""
+        timed = self.runs[self.runs.seconds.notna()]
+        cpus = sorted(set(timed.cpu))
+        return {
+            str(title): "CPU " + "+".join(str(cpus.index(cpu) + 1) for cpu in sorted(set(own.cpu)))
+            for title, own in timed.groupby("title")
+            if len(cpus) > 1
+        }
+
+    def best_settings(self, case: str) -> list[str]:
+        """The title of each swept method's best setting."""
+        return [best.title for at, best, _ in tables.best_settings(self.table) if at == case]
+
+    def best_first(self, runs: Sequence[Any]) -> list[Any]:
+        """Runs of one case by their method's mean MPSNR. Those that have no mean come last."""
+        means = self.means[self.means.case == runs[0].case].set_index("title").mpsnr.dropna()
+        return sorted(runs, key=lambda run: -means.get(run.title, -math.inf))
 
     def heading(self, case: str) -> str:
         label = self.runs[self.runs.case == case].noise_label.iloc[0]
-        return label if case == "none" else f"Case {case}: {label}".removesuffix(": ")
+        if case == "none":
+            return captions.noise_text(self.runs.iloc[0]).capitalize()
+        return f"Case {case}: {label}".removesuffix(": ")
 
     def source(self, scene: str | None = None, *, timed: bool = False) -> str:
         """What the figure is made of: one scene, or else the means and what they lack."""
@@ -119,17 +125,29 @@ class Study:
             missing = [case for case in cases if (case, title) not in whole]
             if missing:
                 gaps.append(title if missing == cases else f"{title} in {', '.join(missing)}")
-        more = f" and {len(gaps) - 8} more" if len(gaps) > 8 else ""
-        return f"Left out, for runs that are missing: {'; '.join(gaps[:8])}{more}." if gaps else ""
+        missing_runs = captions.listed(gaps, separator="; ")
+        return f"Left out, for runs that are missing: {missing_runs}." if gaps else ""
 
     def view(self, run: Any) -> View:
         assert self.extracts is not None
         return self.extracts(run)
 
+    def with_extract(self, runs: pd.DataFrame) -> Any:
+        """The first of `runs` whose view can be read, trying one for each method and scene."""
+        assert self.extracts is not None
+        tried = runs.drop_duplicates(["title", "scene"]).itertuples()
+        return next(filter(self.extracts.has, tried), None)
+
+    @cached_property
+    def has_extracts(self) -> bool:
+        return self.with_extract(self.runs) is not None
+
     @cached_property
     def display(self) -> View:
         """Any run's view, for the settings that all share."""
-        return self.view(next(self.runs.itertuples()))
+        if not self.has_extracts:
+            raise MissingExtractError
+        return self.view(self.with_extract(self.runs))
 
     @property
     def private(self) -> bool:
@@ -142,7 +160,9 @@ class Study:
         if self._scene in counts:
             return str(self._scene)
         fullest = [name for name in self.scenes if counts.get(name) == counts.max()]
-        preferred = str(self.display.get("scene", "")) if len(fullest) > 1 else ""
+        preferred = (
+            str(self.display.get("scene", "")) if len(fullest) > 1 and self.has_extracts else ""
+        )
         return preferred if preferred in fullest else fullest[0]
 
     @cached_property
@@ -159,9 +179,24 @@ class Study:
         runs = self.runs[(self.runs.scene == self.scene) & (self.runs.case == case)]
         return list(runs[runs.seed == runs.seed.mode().iloc[0]].itertuples())
 
-    def picture_source(self, scene: str | None, detail: str = "", *, timed: bool = False) -> str:
+    def pictured(self, case: str) -> list[Any]:
+        """Those of `shown` whose views can be read."""
+        assert self.extracts is not None
+        if runs := list(filter(self.extracts.has, self.shown(case))):
+            return runs
+        raise MissingExtractError
+
+    def unpictured(self, case: str) -> str:
+        having = {run.title for run in self.pictured(case)}
+        titles = [run.title for run in self.shown(case) if run.title not in having]
+        return f"Left out, for want of stored extracts: {captions.listed(titles)}." * bool(titles)
+
+    def picture_source(
+        self, scene: str | None, detail: str = "", *, timed: bool = False, case: str | None = None
+    ) -> str:
         credit = str(self.display["credit"])
         parts = [self.source(scene, timed=timed), detail, f"{credit}." if credit else ""]
+        parts += [self.unpictured(case)] if case else []
         return " ".join(filter(None, parts))
 
 
@@ -174,6 +209,10 @@ def protocol_note(protocol: str) -> str:
 
 
 def machine_note(runs: pd.DataFrame) -> str:
-    machines = sorted(set(zip(runs.cpu, runs.threads, strict=True)))
-    places = [f"{cpu}, {threads} thread{'s' * (threads != 1)}" for cpu, threads in machines]
-    return f"Times {'on' if len(places) == 1 else 'mix set-ups:'} {'; '.join(places)}."
+    places = captions.machines(runs.to_dict("records"))
+    if captions.cpus_differ(places):
+        cpus = sorted({cpu for cpu, _ in places})
+        named = [(f"CPU {cpus.index(cpu) + 1}: {cpu}", threads) for cpu, threads in places]
+        return f"Compare times only within one CPU. {captions.machines_text(named)}."
+    text = f"Times {'on' if len(places) == 1 else 'mix set-ups:'} {captions.machines_text(places)}."
+    return text * bool(places)

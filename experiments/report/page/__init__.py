@@ -3,7 +3,7 @@
 import base64
 import io
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from PIL import Image
 
 from rctv._cube import Array
 from rctv._runtime.folders import atomic_path
-from rctv.experiments.report import paper, tables
+from rctv.experiments.report import captions, cells, literature, paper, published, tables
 from rctv.experiments.report.figures import Drawn
 from rctv.experiments.report.page import _grids
 
@@ -29,13 +29,19 @@ _SCREEN_DPI = 115
 class _Section:
     name: str
     title: str
-    table: tables.Table | None
-    scores: list[_grids.Grid]
-    beside_paper: list[_grids.Grid]
     figures: list[Drawn]
+    best_settings: list[str] = field(default_factory=list)
+    table: tables.Table | None = None
+    beside_paper: list[_grids.Grid] = field(default_factory=list)
+    further_tables: dict[str, tables.Table] = field(default_factory=dict)
 
 
-def write(path: Path, runs: pd.DataFrame, drawn: Sequence[Drawn] = ()) -> None:
+def write(
+    path: Path,
+    runs: pd.DataFrame,
+    drawn: Sequence[Drawn] = (),
+    statistics: tables.Statistics = tables.MEANS_ONLY,
+) -> None:
     """A section for each table and each sweep, with the figures that `figures.write` returned."""
     folder = files(__name__)
     environment = jinja2.Environment(
@@ -46,11 +52,12 @@ def write(path: Path, runs: pd.DataFrame, drawn: Sequence[Drawn] = ()) -> None:
         lstrip_blocks=True,
     )
     environment.filters |= {
+        "grids": _grids.scores,
         "embedded_figure": _embedded_figure,
         "embedded_pixels": _embedded_pixels,
     }
     html = environment.get_template("page.html.jinja").render(
-        sections=list(_sections(runs, drawn)),
+        sections=list(_sections(runs, drawn, statistics)),
         statuses=runs.drop_duplicates("run_id").status.value_counts().to_dict(),
         commits=sorted(set(runs.commit) - {""}),
         paper_notes=[paper.CAVEAT, paper.CREDIT],
@@ -61,29 +68,48 @@ def write(path: Path, runs: pd.DataFrame, drawn: Sequence[Drawn] = ()) -> None:
         temporary.write_text(html, "utf-8")
 
 
-def _sections(runs: pd.DataFrame, drawn: Sequence[Drawn]) -> Iterator[_Section]:
-    built = {table.name: table for table in tables.build(runs)}
-    compared = paper.comparison(runs)
+def _sections(
+    runs: pd.DataFrame, drawn: Sequence[Drawn], statistics: tables.Statistics
+) -> Iterator[_Section]:
+    built = {table.name: table for table in tables.build(runs, statistics)}
     for name in dict.fromkeys([*built, *(figure.table for figure in drawn)]):
-        table = built.get(name)
         figures = [figure for figure in drawn if figure.table == name]
         own = runs[runs.table == name]
-        yield _Section(
-            name,
-            _title(own.iloc[0], [] if table else figures) if len(own) else figures[0].title,
-            table,
-            _grids.scores(table) if table else [],
-            _grids.beside_paper(table, compared[compared.table == name]) if table else [],
-            figures,
-        )
+        if table := built.get(name):
+            beside = {
+                "Ours beside published figures": literature.beside(table, own),
+                "The paper's Table II": paper.model_times(table, own),
+            }
+            yield _Section(
+                name,
+                _title(own.iloc[0], []),
+                figures,
+                _best_settings(table),
+                table,
+                _grids.beside_paper(table),
+                {title: other for title, other in beside.items() if other},
+            )
+        elif len(own):
+            best = _best_settings(tables.build_one(own))
+            yield _Section(name, _title(own.iloc[0], figures), figures, best)
+        else:
+            yield _Section(name, figures[0].title, figures)
+
+
+def _best_settings(table: tables.Table) -> list[str]:
+    return [
+        f"{column.title}, with {cells.format_value('mpsnr', cell.value)} dB in case {case}"
+        for case, column, cell in tables.best_settings(table)
+    ]
 
 
 def _title(run: Any, sweep_figures: Sequence[Drawn]) -> str:
     data = run.dataset_label + (f" ({run.dataset_variant})" if run.dataset_variant else "")
-    title = f"{data}, {'real noise' if run.protocol == 'none' else f'{run.protocol} protocol'}"
+    title = f"{data}, {captions.noise_text(run)}"
     if sweep_figures:
         return f"{sweep_figures[0].title}: {title}"
-    return title if run.study in (run.dataset, "real") else f"{title} [{run.study}]"
+    title += f" [{run.study}]" * (run.study not in (run.dataset, "real", run.protocol))
+    return title + ", with the published runs" * run.table.endswith(published.SUFFIX)
 
 
 def _embedded_figure(figure: Drawn) -> dict[str, Any]:

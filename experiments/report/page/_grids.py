@@ -3,12 +3,10 @@
 import math
 from dataclasses import dataclass
 
-import pandas as pd
+from rctv.experiments.report import cells, paper, tables
+from rctv.experiments.report.cells import Cell
+from rctv.experiments.report.tables import Column, Row, Table
 
-from rctv.experiments.report import tables
-from rctv.experiments.report.tables import Cell, Column, Table
-
-_HIGHER_IS_BETTER = ("mpsnr", "mssim", "mssim_paper")
 _SOURCES = {"ours": "Ours", "paper": "Paper", "difference": "Δ"}
 
 
@@ -17,6 +15,7 @@ class Heading:
     text: str
     descending: bool
     """Whether a first click puts the largest value on top."""
+    sortable: bool = True
 
 
 @dataclass(frozen=True)
@@ -29,50 +28,54 @@ class Grid:
 
 
 def scores(table: Table) -> list[Grid]:
-    """Cases across, and the time last."""
-    times = [row for row in table.rows if row.metric == "seconds"]
-    metrics = dict.fromkeys(row.metric for row in table.rows if row.metric != "seconds")
+    """Cases across, and the time last. A swept method's best settings come before its others."""
+    times = [row for row in table.rows if row.case == "all"]
+    metrics = dict.fromkeys(row.metric for row in table.rows if row.case != "all")
+    best = {column for _, column, _ in tables.best_settings(table)}
+    methods = [column.method for column in table.columns]
+    places = sorted(
+        range(len(methods)),
+        key=lambda place: (methods.index(methods[place]), table.columns[place] not in best),
+    )
     grids = []
     for metric in metrics or ["seconds"]:
-        shown = [row for row in table.rows if row.metric == metric and row not in times] + times
-        headings = [
-            Heading(
-                row.heading if row in times else f"Case {row.case}", row.metric in _HIGHER_IS_BETTER
-            )
-            for row in shown
-        ]
-        rows = [
-            (column, [row.cells[place] for row in shown])
-            for place, column in enumerate(table.columns)
-        ]
-        grids.append(Grid(tables.HEADINGS[metric], [], headings, rows))
+        shown = [row for row in table.rows if row.metric == metric and row.case != "all"] + times
+        rows = [(table.columns[place], [row.cells[place] for row in shown]) for place in places]
+        grids.append(Grid(tables.HEADINGS[metric], [], list(map(_heading, shown)), rows))
     return grids
 
 
-def beside_paper(table: Table, compared: pd.DataFrame) -> list[Grid]:
+def beside_paper(table: Table) -> list[Grid]:
     """Ours, the paper's and the difference for each case, from `paper.comparison`."""
     grids = []
-    for metric, found in compared.groupby("metric", sort=False):
-        cases = list(dict.fromkeys(found.case))
+    for name, found in paper.comparison(table).groupby("metric", sort=False):
+        metric, cases = str(name), list(dict.fromkeys(found.case))
         values = found.set_index(["method", "case"])[list(_SOURCES)].stack().to_dict()
         rows = [
             (
                 column,
                 [
-                    _cell(str(metric), source, values.get((column.method, case, source), math.nan))
+                    cells.given(
+                        metric,
+                        values.get((column.method, case, source), math.nan),
+                        signed=source == "difference",
+                    )
                     for case in cases
                     for source in _SOURCES
                 ],
             )
             for column in table.columns
-            if not column.variant and column.method in set(found.method)
+            if column.as_in_paper and column.method in set(found.method)
         ]
-        headings = [Heading(text, metric in _HIGHER_IS_BETTER) for text in _SOURCES.values()]
+        sortable = metric != "seconds" or table.rows[-1].comparable
+        headings = [
+            Heading(text, cells.higher_is_better(metric), sortable) for text in _SOURCES.values()
+        ]
         groups = ["All cases" if case == "all" else f"Case {case}" for case in cases]
-        grids.append(Grid(tables.HEADINGS[str(metric)], groups, headings * len(cases), rows))
+        grids.append(Grid(tables.HEADINGS[metric], groups, headings * len(cases), rows))
     return grids
 
 
-def _cell(metric: str, source: str, value: float) -> Cell:
-    text = tables.format_value(metric, value, signed=source == "difference")
-    return Cell(value, text, complete=not math.isnan(value))
+def _heading(row: Row) -> Heading:
+    text = row.heading if row.case in ("all", "none") else f"Case {row.case}"
+    return Heading(text, cells.higher_is_better(row.metric), row.comparable)

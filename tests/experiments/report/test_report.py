@@ -13,7 +13,9 @@ import pandas as pd
 import pytest
 
 from rctv.experiments import ui
+from rctv.experiments.report import published
 from rctv.experiments.tracking.records import read_runs
+from rctv.experiments.tracking.store import Store, resolve_uri
 
 TABLE = "adhoc-synthetic-stated"
 
@@ -87,7 +89,9 @@ def test_a_report_can_be_narrowed(reported):
         ("--tables cave*", f"There are: {TABLE}"),
         ("--from-csv missing.csv", "Cannot read runs from missing.csv"),
         (f"--from-csv report/tables/{TABLE}.csv", "has no column 'dataset'"),
-        ("--out mlflow.db", "Cannot write the report"),
+        ("--out mlflow.db", "Choose another folder"),
+        ("--with-published missing.csv", "Cannot read runs from missing.csv"),
+        ("--with-published report", "runs.csv is an input"),
     ],
 )
 def test_a_bad_command_gets_one_message(reported, arguments, message):
@@ -108,6 +112,29 @@ def test_the_ui_links_to_a_view_whose_columns_the_runs_have(reported):
     run = next(store.search())
     for kind, name in (column.split(".") for column in columns):
         assert name.strip("`") in getattr(run.data, kind)
+
+
+def test_the_ui_offers_the_published_runs_once_and_apart(reported, workspace, monkeypatch):
+    shutil.copy(reported.folder / "mlflow.db", workspace.folder)
+    monkeypatch.setattr(published, "FOLDER", reported.folder / "report")
+    own = workspace.store()
+    before = read_runs(own)
+    *_, name = ui.offer_published(own.uri)
+    assert list(ui.links(own.uri, 5001)) == ["rctv", name]
+    ui.fill(own.uri, name)
+    assert sorted(read_runs(Store.open(own.uri, name)).mpsnr) == sorted(before.mpsnr)
+    assert list(read_runs(own).run_id) == list(before.run_id)
+    assert ui.offer_published(own.uri) == []
+
+
+def test_the_ui_does_not_bring_back_published_runs_that_were_deleted(
+    reported, tmp_path, monkeypatch
+):
+    uri = resolve_uri(shutil.copy(reported.folder / "mlflow.db", tmp_path))
+    monkeypatch.setattr(published, "FOLDER", reported.folder / "report")
+    store = Store.open(uri, ui.offer_published(uri)[-1])
+    store.client.delete_experiment(store.experiment_id)
+    assert ui.offer_published(uri) == []
 
 
 def test_the_ui_refuses_a_port_that_is_taken(workspace):

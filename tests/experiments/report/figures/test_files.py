@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ from PIL import Image
 
 from rctv.errors import InputError
 from rctv.experiments.report import figures
-from rctv.experiments.report.figures import _style
+from rctv.experiments.report.figures import _saving
 
 SHOWING_A_SCENE = {
     *("before-after", "restorations", "spectra", "real-band", "column-means", "gallery"),
@@ -16,7 +17,9 @@ SHOWING_A_SCENE = {
 
 @pytest.fixture
 def unrendered(monkeypatch):
-    monkeypatch.setattr(_style, "save", lambda sketch, paths: [path.touch() for path in paths])
+    monkeypatch.setattr(
+        _saving, "save", lambda sketch, paths, bare: [path.touch() for path in paths]
+    )
 
 
 def kinds_in(folder):
@@ -31,6 +34,9 @@ def test_every_kind_is_written_as_png_and_pdf(made_up, tmp_path):
     made_up.add(noise="none", table="real", display={}, label=label)
     made_up.add_sweep(lambda rank: rank, table="rank", rank=[2, 3])
     made_up.add_sweep(lambda tau, beta: tau + beta, table="weights", tau=[1, 2], beta=[1, 2])
+    for number in (1, 2):
+        made_up.add(sweep=True, table="noise", noise_variant=f"sigma={number}")
+        made_up.add(sweep=True, table=f"data-{number}", dataset_variant=f"materials={number}")
     for side in (10, 20):
         changes = {"rows": side, "dataset_variant": f"crop=[{side},24]", "iterations": 2.0}
         run = made_up.add(sweep=True, table=f"size-{side}", **changes)
@@ -80,6 +86,49 @@ def test_lost_extracts_cost_only_the_pictures(made_up, tmp_path, unrendered, cap
     figures.write(made_up.runs, made_up, tmp_path)
     assert kinds_in(tmp_path) == {"quality-time", "complexity", "spread"}
     assert capsys.readouterr().err.count("cannot be read") == 1
+
+
+def test_a_figure_stays_when_its_extracts_are_lost(made_up, tmp_path, unrendered):
+    made_up.add_table(cases="c", display={})
+    figures.write(made_up.runs, made_up, tmp_path, only=["restorations"])
+    for path in made_up.folder.glob("*.npz"):
+        path.unlink()
+    figures.write(made_up.runs, made_up, tmp_path)
+    assert "restorations" in kinds_in(tmp_path)
+
+
+def test_a_run_without_extracts_is_named_under_the_others(made_up, tmp_path, unrendered):
+    made_up.add("lrmr")
+    made_up.add("rctv", display={})
+    drawn = figures.write(made_up.runs, made_up, tmp_path, only=["restorations", "band-psnr"])
+    assert ["stored extracts: LRMR." in figure.source for figure in drawn] == [True, True]
+
+
+def test_every_kind_that_is_asked_for_is_drawn_or_says_why(made_up, tmp_path, unrendered, capsys):
+    made_up.add(display={})
+    drawn = figures.write(made_up.runs, made_up, tmp_path, only=figures.KINDS)
+    said = capsys.readouterr().err
+    for kind in figures.KINDS:
+        assert (kind in {figure.kind for figure in drawn}) != (f"No {kind} figure" in said), kind
+    assert "No spread figure for made-up: it has one scene." in said
+    figures.write(made_up.runs, None, tmp_path, only=["spectra"])
+    assert "needs the MLflow store" in capsys.readouterr().err
+    figures.write(made_up.runs, made_up, tmp_path, only=["spectra"], publishable_only=True)
+    assert "may not be published" in capsys.readouterr().err
+
+
+def test_bare_figures_have_a_columns_width_and_nothing_cut_off(made_up, tmp_path):
+    made_up.add_table(cases="ef", display={}, noise_label="Band-wise Gaussian + impulses + stripes")
+    only = ["complexity", "quality-time", "before-after"]
+    drawn = figures.write(made_up.runs, made_up, tmp_path, only=only, bare=(3.5, 7.16))
+    widths = {}
+    for figure in drawn:
+        points = re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", figure.pdf.read_bytes())[1]
+        widths[figure.kind] = round(float(points) / 72, 3)
+        with Image.open(figure.png) as image:
+            grey = np.asarray(image.convert("L"))
+        assert min(grey[0].min(), grey[:, 0].min(), grey[:, -1].min()) == 255, figure.name
+    assert widths == {"before-after": 7.16, "quality-time": 7.16, "complexity": 3.5}
 
 
 def test_no_finished_run_gives_no_figure(made_up, tmp_path):
