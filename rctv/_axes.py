@@ -14,10 +14,11 @@ def sample_indices(length: int) -> Array:
     return np.linspace(0, length - 1, min(length, _SAMPLES)).round().astype(int)
 
 
-def looks_bands_first(array: Array) -> bool:
+def looks_bands_first(array: Array, shape: tuple[int, ...] | None = None) -> bool:
     """True only if the first axis is plainly spectral and the other two plainly spatial.
 
     A few components explain a cube along its bands, but not along its rows or columns.
+    `shape` is that of the whole array, if only a sample is passed.
     """
     if array.ndim != 3 or array.shape[0] < 2 or min(array.shape[1:]) < _SHORTEST_SIDE:
         return False
@@ -30,7 +31,10 @@ def looks_bands_first(array: Array) -> bool:
         return False
     sample = (np.where(finite, sample, middle).clip(low, high) - middle) / (high - low)
     first, second, last = (_unexplained(sample, axis) for axis in range(3))
-    return bool(min(second, last) > max(3 * first, 0.02) and 3 * last > second)
+    shape = shape or array.shape
+    # With so short a first axis, the array would otherwise have to be a strip of a few rows.
+    factor, least = (1.5, 0.004) if 2 * shape[0] <= min(shape[1:]) else (3, 0.02)
+    return bool(min(second, last) > max(factor * first, least) and 3 * last > second)
 
 
 def _unexplained(sample: Array, axis: int) -> float:

@@ -1,41 +1,71 @@
-"""Cube files: ENVI, GeoTIFF, MATLAB, NumPy and folders of band images."""
+"""Cube files: ENVI, TIFF, HDF5, NetCDF, Zarr, MATLAB, NumPy, band images and more."""
 
 import warnings
-from math import prod
+from contextlib import suppress
 from os import PathLike
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rctv._cube import as_cube
+from rctv._cube import Array, as_cube
 from rctv._runtime.memory import available_memory, format_size
 from rctv.errors import InputError
+from rctv.io._inspection import inspect_values
 from rctv.io._open import open_source
 from rctv.io._output import Output
-from rctv.io._scene import Metadata, Scene, stated
-from rctv.io._source import whole
+from rctv.io._scene import Metadata, Origin, Scene, stated
+from rctv.io._source import Source, whole
 
 __all__ = ["Metadata", "Scene", "read", "write"]
 
 
-def read(path: str | PathLike[str], *, variable: str | None = None) -> Scene:
-    """Read a whole cube and its metadata. `variable` picks one from a MATLAB or .npz file.
+def read(
+    path: str | PathLike[str],
+    *,
+    variable: str | None = None,
+    band_axis: int | None = None,
+    nodata: float | None = None,
+) -> Scene:
+    """Read a whole cube and its metadata. Whatever had to be assumed is reported as a warning.
 
-    Values are as stored: nodata is not replaced, and scales and offsets are not applied.
-    Whatever had to be assumed is reported as a warning, and an unusable file as an InputError.
+    Args:
+        path: A cube file, an ENVI header, a Zarr store or a folder of band images.
+        variable: The cube's name or path, in a file that holds several.
+        band_axis: The axis of the stored array that holds the bands, from 0. By default it is the
+            one that the file names or that its wavelengths identify, or else the last.
+        nodata: The stored value that marks missing data, in place of the file's own.
+
+    Returns:
+        The scene. Its `data` is (rows, columns, bands) with the values as stored: nodata is not
+        replaced, and scales and offsets are not applied. Its `invalid` covers undeclared fill too.
+
+    Raises:
+        InputError: The file is damaged, holds no cube, points at a URL or exceeds the free memory.
+
+    Example:
+        >>> scene = rctv.io.read("scene.hdr")  # doctest: +SKIP
+        >>> clean = rctv.denoise(scene.data, mask=scene.invalid)  # doctest: +SKIP
     """
-    source = open_source(path, variable)
-    size, available = prod(source.shape) * source.dtype.itemsize, available_memory()
-    if size > available:
+    source = open_source(path, variable, band_axis=band_axis, nodata=nodata, inspect=False)
+    if source.nbytes > (available := available_memory()):
         raise InputError(
-            f"{path} holds {format_size(size)}, but only {format_size(available)} of memory is "
-            "free. The command 'rctv denoise' works through such a file in tiles."
+            f"{path} holds {format_size(source.nbytes)}, but only {format_size(available)} of "
+            "memory is free. The command 'rctv denoise' works through such a file in tiles."
         )
+    window = whole(source.shape)
+    data = source.read(window)
+    inspect_values(source, nodata_given=nodata is not None, cube=data)
     for note in source.notes:
         warnings.warn(note, stacklevel=2)
-    window = whole(source.shape)
+    file = Path(path).expanduser().absolute()
+    origin = Origin(file, variable, band_axis, file.stat().st_mtime_ns, source.metadata)
     return Scene(
-        data=source.read(window), _masked=source.read_mask(window), **stated(source.metadata)
+        data=data,
+        _masked=source.read_mask(window),
+        _has_mask=source.has_mask,
+        _origin=origin,
+        **stated(source.metadata),
     )
 
 
@@ -46,14 +76,26 @@ def write(
     like: Metadata | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write a cube in the format that the suffix names, with the metadata of `like`.
+    """Write a cube in the format that the suffix names. The file appears only when it is complete.
 
-    The cube keeps its type, or gets the next wider one that the format has. A masked array's masked
-    values become nodata, or NaN. The file appears only when it is complete.
+    Args:
+        path: The new file. With the suffix of the HDF5 or NetCDF file that `like` was read from,
+            it is a copy of that file with only the cube changed.
+        cube: (rows, columns, bands). It keeps its type, or gets the next wider one that the format
+            has. A masked array's masked values become nodata, or NaN.
+        like: The metadata to store. A warning names what the format cannot hold.
+        overwrite: Whether an existing file may be replaced.
+
+    Raises:
+        InputError: The file exists or cannot be written, or `like` has other bands than `cube`.
+
+    Example:
+        >>> rctv.io.write("clean.tif", clean, like=scene)  # doctest: +SKIP
     """
     array = as_cube(cube, finite=False)
     rows, columns, bands = array.shape
-    masked = like._masked if isinstance(like, Scene) else None
+    scene = like if isinstance(like, Scene) else None
+    masked = None if scene is None else scene._masked
     if masked is not None and masked.shape != (rows, columns):
         masked = None
     output = Output(
@@ -62,15 +104,41 @@ def write(
         array.dtype,
         like or Metadata(),
         overwrite=overwrite,
-        has_mask=masked is not None,
+        has_mask=masked is not None and scene is not None and scene._has_mask,
+        source=None if scene is None else _reopened(scene),
     )
     if np.ma.is_masked(cube):
-        nodata = output.metadata.nodata
-        if nodata is None and output.dtype.kind != "f":
-            raise InputError("Masked integers need a marker. Pass like=Metadata(nodata=...).")
-        array = array.astype(output.dtype)
-        array[np.ma.asarray(cube).mask] = np.nan if nodata is None else nodata
+        array = _marked(array.astype(output.dtype), np.ma.asarray(cube).mask, output, scene)
     for note in output.notes:
         warnings.warn(note, stacklevel=2)
     with output.open() as write_window:
         write_window(whole(array.shape), array, masked)
+
+
+def _reopened(scene: Scene) -> Source | None:
+    """The file that `scene` was read from, unless it has changed or gone."""
+    if (origin := scene._origin) is None:
+        return None
+    with suppress(OSError, InputError):
+        if origin.path.stat().st_mtime_ns == origin.modified:
+            source = open_source(
+                origin.path, origin.variable, band_axis=origin.band_axis, inspect=False
+            )
+            source.metadata = origin.metadata
+            return source
+    return None
+
+
+def _marked(array: Array, mask: Array, output: Output, scene: Scene | None) -> Array:
+    """`array` with a marker under `mask`. A pixel of fill gets its fill back."""
+    nodata = output.metadata.nodata
+    if scene is not None and scene._masked is not None and scene.data.shape == array.shape:
+        if not scene._has_mask or (nodata is None and array.dtype.kind != "f"):
+            filled = mask & scene._masked[..., None]
+            array[filled], mask = scene.data[filled], mask & ~filled
+        if not mask.any():
+            return array
+    if nodata is None and array.dtype.kind != "f":
+        raise InputError("Masked integers need a marker. Pass like=Metadata(nodata=...).")
+    array[mask] = np.nan if nodata is None else nodata
+    return array

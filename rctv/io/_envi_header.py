@@ -5,6 +5,7 @@ import locale
 import re
 from collections import deque
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from rctv.errors import InputError
 from rctv.io._scene import Metadata
 
 MAX_HEADER_BYTES = 16 << 20
+DATA_SUFFIXES = ("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".envi", ".cube")
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -31,7 +33,17 @@ _NUMBER_LISTS = {
     "data gain values": "scales",
     "data offset values": "offsets",
 }
-_LAYOUT_FIELDS = (
+_OTHER_SPELLINGS = {
+    **{"wavelengths": "wavelength", "wavelength unit": "wavelength units", "fwhms": "fwhm"},
+    **{"wavelengths units": "wavelength units", "band name": "band names"},
+}
+_MICROMETRES = {
+    "nm|nanomet(er|re)s?": 1e-3,
+    "[uµμ]m|microns?|micromet(er|re)s?": 1.0,
+    "mm|millimet(er|re)s?": 1e3,
+    "cm|centimet(er|re)s?": 1e4,
+}
+LAYOUT_FIELDS = (
     *("samples", "lines", "bands", "header offset", "data type", "interleave", "byte order"),
     *("file type", "file compression", "data file", "major frame offsets", "minor frame offsets"),
 )
@@ -44,26 +56,27 @@ def read_text(path: Path, notes: list[str]) -> str:
             f"{path} is over {MAX_HEADER_BYTES >> 20} MiB, too large for an ENVI header. "
             "Name the text header or its data file."
         )
-    raw = path.read_bytes()
+    text, assumed = decoded(path.read_bytes())
+    if assumed:
+        notes.append(
+            f"{path.name} is not UTF-8, so its text was read as {assumed}. "
+            "If names look wrong, save it as UTF-8."
+        )
+    return text
+
+
+def decoded(raw: bytes) -> tuple[str, str | None]:
+    """The text, and the name of its encoding if that had to be assumed."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
-            return raw.decode(encoding, "replace")
+            return raw.decode(encoding, "replace"), None
     if raw[:8].count(0) == 4:
-        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", "replace")
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        pass
-    try:
-        text = raw.decode(encoding := locale.getencoding())
-    except UnicodeDecodeError:
-        # Byte by byte, since a header that two programs have edited may be UTF-8 in part.
-        text, encoding = raw.decode("utf-8", "surrogateescape").translate(_WESTERN), "cp1252"
-    notes.append(
-        f"{path.name} is not UTF-8, so its text was read as {encoding}. "
-        "If names look wrong, save it as UTF-8."
-    )
-    return text
+        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", "replace"), None
+    for encoding in ("utf-8", locale.getencoding()):
+        with suppress(UnicodeDecodeError):
+            return raw.decode(encoding), None if encoding == "utf-8" else encoding
+    # Byte by byte, since a header that two programs have edited may be UTF-8 in part.
+    return raw.decode("utf-8", "surrogateescape").translate(_WESTERN), "cp1252"
 
 
 def parse_fields(text: str, path: Path) -> dict[str, str]:
@@ -84,7 +97,7 @@ def parse_fields(text: str, path: Path) -> dict[str, str]:
                 continue
         if value.startswith("{"):
             value = _braced(name, value, lines, path)
-        if name in _LAYOUT_FIELDS and scalar(found.get(name) or value) != scalar(value):
+        if name in LAYOUT_FIELDS and scalar(found.get(name) or value) != scalar(value):
             raise InputError(
                 f"{path} gives '{name}' twice, as {found[name]} and {value}. Remove the wrong one."
             )
@@ -141,7 +154,12 @@ def numbers(value: str) -> list[float] | None:
 
 def to_metadata(found: Mapping[str, str], bands: int, path: Path, notes: list[str]) -> Metadata:
     """Fields without a place in `Metadata` go, as written, to `extra["envi"]`."""
-    rest = {name: value for name, value in found.items() if name not in _LAYOUT_FIELDS and value}
+    rest = {name: value for name, value in found.items() if name not in LAYOUT_FIELDS and value}
+    for name in list(rest):
+        usual = _OTHER_SPELLINGS.get(spaced := name.replace("_", " "), spaced)
+        known = (*_NUMBER_LISTS, *_OTHER_SPELLINGS.values(), "data ignore value")
+        if usual in known and usual not in rest:
+            rest[usual] = rest.pop(name)
     values: dict[str, Any] = {}
     for name, attribute in (*_NUMBER_LISTS.items(), ("band names", "band_names")):
         if name not in rest or not rest[name].strip("{} \n"):
@@ -176,16 +194,19 @@ def from_metadata(metadata: Metadata) -> dict[str, str]:
     """The header fields for everything but the layout and the georeferencing."""
     found = dict(metadata.extra.get("envi", {}))
     if metadata.wavelength_units:
-        found["wavelength units"] = _plain(metadata.wavelength_units)
+        found["wavelength units"] = plain(metadata.wavelength_units)
     if metadata.units and len(set(metadata.units)) == 1:
-        found["data units"] = _plain(metadata.units[0])
+        found["data units"] = plain(metadata.units[0])
+    if "pixel_size" in metadata.extra:
+        width, height, unit = metadata.extra["pixel_size"]
+        found["pixel size"] = f"{{{width!r}, {height!r}, units={plain(unit)}}}"
     if metadata.nodata is not None:
         found["data ignore value"] = number_text(metadata.nodata)
     for name, attribute in _NUMBER_LISTS.items():
         if (values := getattr(metadata, attribute)) is not None:
-            found[name] = _listed([number_text(value) for value in values], 6)
+            found[name] = braced_list([number_text(value) for value in values], 6)
     if metadata.band_names is not None:
-        found["band names"] = _listed([_plain(name) for name in metadata.band_names], 1)
+        found["band names"] = braced_list([plain(name) for name in metadata.band_names], 1)
     return found
 
 
@@ -199,12 +220,18 @@ def number_text(value: Any) -> str:
     return str(int(value)) if whole else repr(float(value)).removesuffix(".0")
 
 
-def _plain(text: str) -> str:
+def micrometres_in(unit: str | None) -> float | None:
+    """The size of a unit of length, under any of its usual names."""
+    name = (unit or "").strip().lower()
+    return next((size for names, size in _MICROMETRES.items() if re.fullmatch(names, name)), None)
+
+
+def plain(text: str) -> str:
     # A header has no way to escape its own punctuation.
     return " ".join(text.translate(str.maketrans("{},", "();")).split()).lstrip(";")
 
 
-def _listed(texts: list[str], per_line: int) -> str:
+def braced_list(texts: list[str], per_line: int) -> str:
     # GDAL stops reading a header at a very long line.
     lines = (", ".join(texts[at : at + per_line]) for at in range(0, len(texts), per_line))
     return "{\n " + ",\n ".join(lines) + "}"

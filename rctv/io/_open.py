@@ -1,27 +1,21 @@
 """Choosing the reader for a path."""
 
 from dataclasses import replace
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
-from rctv._cube import Array
+from rctv._cube import check_integer
 from rctv.errors import InputError
-from rctv.io import _envi
-from rctv.io._folder import FolderSource
-from rctv.io._matlab import open_matlab
-from rctv.io._numpy import open_npy, open_npz
-from rctv.io._source import Source, Window, reading
-from rctv.io._tiff import open_tiff
+from rctv.io._format import Format, Request, formats
+from rctv.io._inspection import inspect_values
+from rctv.io._listing import list_cubes
+from rctv.io._scene import is_nodata, nodata_as
+from rctv.io._source import Source, reading
 
-_SUFFIXES = (".hdr", ".tif", ".tiff", ".mat", ".npy", ".npz")
-_SIGNATURES = {
-    **dict.fromkeys((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), ".tif"),
-    b"MATLAB": ".mat",
-    b"\x93NUMPY": ".npy",
-    b"PK\x03\x04": ".npz",
-}
+__all__ = ["list_cubes", "open_source"]
 
 
 def open_source(
@@ -32,76 +26,84 @@ def open_source(
     nodata: float | None = None,
     inspect: bool = True,
 ) -> Source:
-    """Check a cube file and read its metadata."""
-    source = _open(Path(path).expanduser(), variable)
-    if band_axis is not None and band_axis % 3 != 2:
-        source = _Turned(source, band_axis % 3)
+    """Check a cube file and read its metadata. `inspect` also samples its values, to find
+    undeclared fill and bands that come first."""
+    given, path = str(path), Path(path).expanduser()
+    if band_axis is not None:
+        band_axis = check_integer("The band axis", band_axis, -32, 31)
+    with reading(path):
+        if not path.exists():
+            if ":/" in given[2:] or given.startswith("/vsi"):
+                raise InputError(f"{given} is a URL, and nothing is fetched. Download it first.")
+            raise InputError(f"{path} does not exist. Check the name and the folder.")
+        chosen = _format_of(path)
+        if variable is not None and not chosen.has_variables:
+            raise InputError(f"{path} has no variables to choose from. Leave out --variable.")
+        source = chosen.open(Request(path, variable, band_axis))
+        if all(file.is_file() for file in source.files):
+            source.check_plausible(sum(file.stat().st_size for file in source.files))
+    if source.band_axis is None and band_axis not in (None, 2, -1):
+        raise InputError(
+            f"{path} ({source.kind}) itself says which axis holds its {source.shape[2]} bands. "
+            "Leave out --band-axis."
+        )
+    _join_band_nodata(source)
     if nodata is not None:
-        source.metadata = replace(source.metadata, nodata=nodata)
+        _declare(source, nodata)
+    if inspect:
+        inspect_values(source, nodata_given=nodata is not None)
     return source
 
 
-class _Turned(Source):
-    def __init__(self, stored: Source, axis: int) -> None:
-        self._stored, self._axis = stored, axis
-        sizes = list(stored.shape)
-        sizes.append(sizes.pop(axis))
-        super().__init__(stored.path, stored.kind, tuple(sizes), stored.dtype)
-        self.files = stored.files
-
-    def _read(self, window: Window) -> Array:
-        spans = [window[0]]
-        spans.insert(self._axis, slice(0, self.shape[2]))
-        block = self._stored.read((spans[0], spans[1]))[..., window[1]]
-        return np.moveaxis(block, self._axis, 2)
-
-
-def list_cubes(folder: Path) -> list[Path]:
-    """One path for each cube directly in `folder`."""
-    return sorted(path for path in folder.iterdir() if path.suffix.lower() in _SUFFIXES)
-
-
-def _open(path: Path, variable: str | None) -> Source:
-    with reading(path):
-        if not path.exists():
-            raise InputError(f"{path} does not exist. Check the name and the folder.")
-        kind = "folder" if path.is_dir() else _kind(path)
-        if kind == ".mat":
-            return open_matlab(path, variable)
-        if kind == ".npz":
-            return open_npz(path, variable)
-        if variable is not None:
+def _format_of(path: Path) -> Format:
+    start = b""
+    if not path.is_dir():
+        if not path.is_file():
+            raise InputError(f"{path} is not an ordinary file. Save the cube to a file first.")
+        with path.open("rb") as file:
+            start = file.read(1024)
+        if not start:
+            raise InputError(f"{path} is empty. Copy or download it again.")
+        if start.startswith(b"version https://git-lfs"):
             raise InputError(
-                f"{path} has no variables: only MATLAB and .npz files do. Leave out --variable."
+                f"{path} is only a Git LFS pointer. Fetch the data with 'git lfs pull'."
             )
-        if kind == "folder":
-            return FolderSource(path)
-        if kind == ".npy":
-            return open_npy(path)
-        if kind in (".tif", ".tiff"):
-            return open_tiff(path)
-        if kind == ".hdr":
-            return _envi.open_envi(path)
-        if header := _envi.header_of(path):
-            return _envi.open_envi(header, path)
-    raise InputError(
-        f"{path} is not a GeoTIFF, MATLAB or NumPy file, and there is no ENVI header "
-        f"({path.stem}.hdr) beside it. Convert it to one of these, or add the header."
-    )
+    return max(formats(), key=lambda one: one.claim(path, start))
 
 
-def _kind(path: Path) -> str | None:
-    """The format's usual suffix: by content where that is certain, else by name."""
-    if not path.is_file():
-        raise InputError(f"{path} is not an ordinary file. Save the cube to a file first.")
-    suffix = path.suffix.lower()
-    if suffix not in _SUFFIXES and _envi.header_of(path):
-        return None  # raw values can begin with anything
-    with path.open("rb") as file:
-        start = file.read(64)
-    if not start:
-        raise InputError(f"{path} is empty. Copy or download it again.")
-    if start.startswith(b"version https://git-lfs"):
-        raise InputError(f"{path} is only a Git LFS pointer. Fetch the data with 'git lfs pull'.")
-    found = (kind for signature, kind in _SIGNATURES.items() if start.startswith(signature))
-    return next(found, suffix if suffix in _SUFFIXES else None)
+def _join_band_nodata(source: Source) -> None:
+    """GDAL allows each band its own marker, but `Metadata` has one."""
+    extra = dict(source.metadata.extra)
+    if (markers := extra.pop("band_nodata", None)) is None:
+        return
+    fitting = [marker for marker in markers if nodata_as(marker, source.dtype) is not None]
+    common = max(fitting, key=abs, default=None)  # the least likely to be a measurement elsewhere
+    source.metadata = replace(source.metadata, nodata=common, extra=extra)
+    if common is not None:
+        source.also_missing = lambda block: np.stack(
+            [is_nodata(block[..., band], marker) for band, marker in enumerate(markers)], axis=-1
+        )
+        source.notes.append(
+            f"The bands of {source.path.name} differ in their nodata value. "
+            f"All are read with {common:g}."
+        )
+
+
+def _declare(source: Source, nodata: float) -> None:
+    if not isinstance(nodata, Real) or isinstance(nodata, bool):
+        raise InputError(f"nodata must be a number, but is {nodata!r}.")
+    nodata = nodata.item() if isinstance(nodata, np.generic) else nodata
+    fits = nodata_as(nodata, source.dtype) is not None
+    if not fits and not np.isnan(float(nodata)):
+        raise InputError(
+            f"{source.path} holds {source.dtype} values, so none can be {nodata:g}. "
+            "Give the nodata value as the file stores it."
+        )
+    declared = source.metadata.nodata
+    if declared is not None and f"{declared:g}" != f"{nodata:g}":
+        source.notes.append(
+            f"{source.path.name} declares {declared:g} as nodata, but {nodata:g} is used instead."
+        )
+    source.metadata = replace(source.metadata, nodata=nodata if fits else None)
+    if not fits:
+        source.also_missing = None

@@ -11,35 +11,24 @@ import numpy as np
 
 from rctv._cube import Array
 from rctv.errors import InputError
-from rctv.io import _envi
-from rctv.io._matlab import create_matlab
-from rctv.io._numpy import NpySink, NpzSink
-from rctv.io._scene import PER_BAND, Metadata, nodata_as, stated
-from rctv.io._source import Shape, Sink, Source, Window
+from rctv.io._format import formats
+from rctv.io._scene import PER_BAND, Metadata, nodata_as, same_fields, stated
+from rctv.io._sink import NewCube, Sink, Writer
+from rctv.io._source import Shape, Source, Window
 from rctv.io._staging import check_folder, check_target, staged, writing
-from rctv.io._tiff import TiffSink
 
 Write = Callable[[Window, Array, Array | None], None]
-Create = Callable[[list[Path], Shape, np.dtype[Any], Metadata], Sink]
 
-_WRITERS: dict[str, Create] = {
-    **dict.fromkeys((".hdr", *_envi.DATA_SUFFIXES), _envi.create_envi),
-    **{".tif": TiffSink, ".tiff": TiffSink},
-    **{".mat": create_matlab, ".npy": NpySink, ".npz": NpzSink},
-}
-_SIDECARS = (".aux.xml", ".ovr", ".msk")  # GDAL would apply an older file's to the new one
-_NPY_LOSES = {
-    "wavelengths": "wavelengths",
-    "band_names": "band names",
-    "good_bands": "bad-band list",
-    "nodata": "nodata marker",
-    "scales": "scales",
-    "transform": "georeferencing",
-}
+_AUX = ".aux.xml"
+_SIDECARS = (_AUX, ".ovr", ".msk")  # GDAL would apply an older file's to the new one
 
 
 class Output:
-    """A cube file to be written. `dtype` and `metadata` are what the format can hold of them."""
+    """A cube file to be written. `dtype` and `metadata` are what the format can hold of them.
+
+    Given the `source` of the cube and its metadata unchanged, a file of the same kind is written
+    back as itself.
+    """
 
     def __init__(
         self,
@@ -57,52 +46,73 @@ class Output:
             raise InputError(f"{path} names a folder. Give the name of a file to write.")
         self.path = path = Path(path).expanduser()
         check_folder(path)
-        if (create := _WRITERS.get(path.suffix.lower())) is None:
-            raise InputError(
-                f"The name {path.name} does not say which format to write. End it in .tif "
-                "(GeoTIFF), .hdr or .img (ENVI), .mat (MATLAB), .npy or .npz (NumPy)."
-            )
-        envi = create is _envi.create_envi
+        dtype = _storable(dtype)
+        source = source if source is not None and source.shape == tuple(shape) else None
+        itself = None
+        if source is not None and same_fields(metadata, source.metadata):
+            itself = source.rewriter(path, dtype)
+        self._writer = writer = itself or _writer_for(path)
         with writing(path):
-            self.files = _envi.output_files(path) if envi else [path]
+            self._targets = writer.files(path)
+        self.files = list(self._targets)
         for file in self.files:
             check_target(file, overwrite=True, protected=protected)
         for file in self.files:
             check_target(file, overwrite=overwrite)
-        self._create, self._shape, self._overwrite = create, shape, overwrite
-        self.dtype = _storable(dtype, envi)
+        self._overwrite, self._has_mask = overwrite, has_mask
+        self.dtype = writer.dtype(dtype)
         self.metadata = _fitted(metadata, shape[2], self.dtype)
-        lost = _envi.lost_in_envi(self.metadata) if envi else []
-        if create is NpySink:
-            lost += [text for name, text in _NPY_LOSES.items() if name in stated(metadata)]
-        if has_mask and create is not TiffSink:
-            lost.append("mask")
-        self.notes = [f"{path.name} cannot hold the input's {', '.join(lost)}."] if lost else []
+        self._cube = NewCube(shape, self.dtype, self.metadata, source)
+        self.notes = [] if itself else self._notes()
+
+    def _notes(self) -> list[str]:
+        writer, source, name = self._writer, self._cube.source, self.path.name
+        lost = writer.lost(self.metadata) + ["mask"] * (self._has_mask and not writer.holds_mask)
+        if source is not None:
+            if source.geolocation is not None and not writer.holds_geolocation:
+                lost.append("geolocation (the latitude and longitude of each pixel)")
+            lost += source.unread
+        notes = [f"{name} cannot hold the input's {', '.join(lost)}."] if lost else []
+        if hidden := writer.hidden(self.metadata):
+            notes.append(f"The input's {', '.join(hidden)}: kept in {writer.hidden_in}.")
+        return notes
 
     @contextmanager
     def open(self) -> Iterator[Write]:
         """Yield `write(window, block, masked)`. The file appears only if the block succeeds."""
-        size = prod(self._shape) * self.dtype.itemsize * (2 if self._create is NpzSink else 1)
+        size = self._writer.disk_bytes(prod(self._cube.shape) * self.dtype.itemsize)
         with (
-            staged(self.files, overwrite=self._overwrite, size=size) as paths,
+            staged(
+                self._targets, overwrite=self._overwrite, size=size, sidecars=_SIDECARS
+            ) as paths,
             ExitStack() as stack,
         ):
             with writing(self.path):
-                sink = self._create(paths, self._shape, self.dtype, self.metadata)
+                sink = self._writer.create(paths, self._cube)
             stack.callback(_close, sink)
 
             def write(window: Window, block: Array, masked: Array | None) -> None:
                 with writing(self.path):
                     sink.write(window, block.astype(self.dtype, copy=False))
-                    if masked is not None:
+                    if masked is not None and self._has_mask:
                         sink.write_mask(window, masked)
 
             yield write
             with writing(self.path):
                 sink.finish()
-        for suffix in _SIDECARS if self._overwrite else ():
-            with suppress(OSError):
-                self.files[0].with_name(self.files[0].name + suffix).unlink()
+        aux = Path(f"{self._targets[0]}{_AUX}")
+        self.files = self._targets + [aux] * aux.exists()
+
+
+def _writer_for(path: Path) -> Writer:
+    writers = {one.name: one.writer for one in formats() if one.writer is not None}
+    for writer in writers.values():
+        if path.suffix.lower() in writer.suffixes:
+            return writer
+    choices = ", ".join(f"{writer.suffixes[0]} ({name})" for name, writer in writers.items())
+    raise InputError(
+        f"The name {path.name} does not say which format to write. End it in one of {choices}."
+    )
 
 
 def _close(sink: Sink) -> None:
@@ -110,12 +120,10 @@ def _close(sink: Sink) -> None:
         sink.close()
 
 
-def _storable(dtype: np.dtype[Any], envi: bool) -> np.dtype[Any]:
+def _storable(dtype: np.dtype[Any]) -> np.dtype[Any]:
     if dtype.kind == "f":
         return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
-    if dtype.kind == "b":
-        return np.dtype(np.uint8)
-    return np.dtype(np.int16) if envi and dtype == np.int8 else dtype.newbyteorder("=")
+    return np.dtype(np.uint8) if dtype.kind == "b" else dtype.newbyteorder("=")
 
 
 def _fitted(metadata: Metadata, bands: int, dtype: np.dtype[Any]) -> Metadata:

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array
-from rctv.io._source import Shape, Sink, Source, Window, window_shape
+from rctv.io._sink import Sink
+from rctv.io._source import Shape, Source, Window, window_shape
 
 Opener = Callable[[], AbstractContextManager[Any]]
 
@@ -27,7 +28,7 @@ class Layout:
 
     shape: Shape
     dtype: np.dtype[Any]
-    order: tuple[int, int, int]
+    order: tuple[int, ...]
     offset: int = 0
 
     @property
@@ -70,11 +71,16 @@ class RawSource(Source):
 
 
 class RawSink(Sink):
-    def __init__(self, path: Path, layout: Layout, head: bytes = b"", padding: int = 0) -> None:
+    """The file is made to begin with `head`; if that is None, it is there already."""
+
+    def __init__(
+        self, path: Path, layout: Layout, head: bytes | None = b"", padding: int = 0
+    ) -> None:
         self._path, self._layout = path, layout
-        with path.open("wb") as file:
-            file.write(head)
-            file.truncate(layout.end + padding)
+        if head is not None:
+            with path.open("wb") as file:
+                file.write(head)
+                file.truncate(layout.end + padding)
 
     def write(self, window: Window, block: Array) -> None:
         with self._path.open("r+b") as file:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,15 @@ import numpy as np
 from rctv._cube import Array
 
 PER_BAND = ("wavelengths", "fwhm", "band_names", "good_bands", "scales", "offsets", "units")
+_WORDS = {
+    **{"wavelengths": "wavelengths", "fwhm": "FWHM", "band_names": "band names"},
+    **{"good_bands": "bad-band list", "nodata": "nodata marker", "scales": "scales"},
+    **{"offsets": "offsets", "units": "units", "transform": "georeferencing", "crs": "CRS"},
+    **{"gcps": "ground control points", "rpcs": "RPCs", "pixel_size": "pixel size"},
+    **{"tags": "tags", "band_tags": "band tags", "envi": "other ENVI fields"},
+    **{"domains": "metadata domains", "band_domains": "metadata domains"},
+    **{"colours": "colour interpretation", "instrument": "instrument settings"},
+}
 _FLOAT32_MAX, _FLOAT32_STEP = float(np.finfo(np.float32).max), float(np.finfo(np.float32).eps)
 
 
@@ -35,16 +45,29 @@ class Metadata:
     extra: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
 
+@dataclass(frozen=True)
+class Origin:
+    """How to open a scene's file again, and what it said then."""
+
+    path: Path
+    variable: str | None
+    band_axis: int | None
+    modified: int
+    metadata: Metadata
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Scene(Metadata):
     """`data` is (rows, columns, bands), with the values and type that the file stores."""
 
     data: Array
     _masked: Array | None = field(default=None, repr=False)
+    _has_mask: bool = field(default=False, repr=False)  # else `_masked` is undeclared fill
+    _origin: Origin | None = field(default=None, repr=False)
 
     @property
     def invalid(self) -> Array:
-        """True at nodata, NaN, infinite and masked values: the `mask` of `rctv.denoise`."""
+        """True at nodata, NaN, infinite, masked and fill values: the `mask` of `rctv.denoise`."""
         return invalid_values(self.data, self.nodata, self._masked)
 
 
@@ -52,6 +75,47 @@ def stated(metadata: Metadata) -> dict[str, Any]:
     """The fields of `Metadata` that are not None, by name."""
     values = {item.name: getattr(metadata, item.name) for item in fields(Metadata)}
     return {name: value for name, value in values.items() if value is not None}
+
+
+def same_fields(one: Metadata, other: Metadata) -> bool:
+    """Whether the two agree in all but `extra`."""
+    first, second = (stated(item) | {"extra": 0} for item in (one, other))
+    return first.keys() == second.keys() and all(
+        value is second[name] or np.array_equal(value, second[name])
+        for name, value in first.items()
+    )
+
+
+def completed(metadata: Metadata, other: Metadata) -> Metadata:
+    """`metadata`, and where it is silent, `other`."""
+    extra = {**other.extra, **metadata.extra}
+    for name, value in other.extra.items():
+        if isinstance(value, dict) and isinstance(extra[name], dict):
+            extra[name] = value | extra[name]
+    more = stated(other)
+    if metadata.wavelengths is not None and metadata.wavelength_units is None:
+        if not np.array_equal(metadata.wavelengths, more.get("wavelengths", metadata.wavelengths)):
+            more.pop("wavelength_units", None)
+    elif metadata.wavelength_units and other.wavelength_units not in (
+        None,
+        metadata.wavelength_units,
+    ):
+        more.pop("fwhm", None)  # they would be in other units
+    return Metadata(**(more | stated(metadata) | {"extra": extra}))
+
+
+def contents(metadata: Metadata, *keys: str) -> list[str]:
+    """In the user's words, which of these fields and extras are there; by default, of all."""
+    present = {name for name, value in metadata.extra.items() if value} | stated(metadata).keys()
+    if not telling_tags(metadata):
+        present.discard("tags")
+    return list(dict.fromkeys(_WORDS[key] for key in keys or _WORDS if key in present))
+
+
+def telling_tags(metadata: Metadata) -> dict[str, str]:
+    """The file's tags but the one that GDAL reports of every GeoTIFF."""
+    tags = metadata.extra.get("tags", {})
+    return {name: text for name, text in tags.items() if (name, text) != ("AREA_OR_POINT", "Area")}
 
 
 def nodata_as(nodata: float | None, dtype: np.dtype[Any]) -> Any:

@@ -39,11 +39,14 @@ def check_folder(path: Path) -> None:
 
 
 @contextmanager
-def staged(targets: Sequence[Path], *, overwrite: bool, size: int = 0) -> Iterator[list[Path]]:
+def staged(
+    targets: Sequence[Path], *, overwrite: bool, size: int = 0, sidecars: Sequence[str] = ()
+) -> Iterator[list[Path]]:
     """Yield temporary paths that become `targets`, all in one folder, if the block succeeds.
 
     Entering shows that the folder can be written and has `size` bytes free. The hidden folder has a
     fixed name and a lock, so the next run clears what a killed one left, and two runs cannot mix.
+    Files named as the first path plus one of `sidecars` go with it, and older ones are removed.
     """
     from filelock import FileLock, Timeout
 
@@ -76,6 +79,13 @@ def staged(targets: Sequence[Path], *, overwrite: bool, size: int = 0) -> Iterat
             check_target(target, overwrite=overwrite)
         with writing(first):
             _move_into_place(paths, targets, folder / "files" / "previous")
+            for suffix in sidecars:
+                new, old = Path(f"{paths[0]}{suffix}"), Path(f"{first}{suffix}")
+                if new.exists():
+                    new.replace(old)
+                else:
+                    with suppress(OSError):
+                        old.unlink()
     finally:
         shutil.rmtree(folder / "files", ignore_errors=True)
         lock.release()

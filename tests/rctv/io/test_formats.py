@@ -232,7 +232,7 @@ def test_scipy_and_numpy_read_what_is_written(tmp_path):
 
 
 def test_a_cube_too_large_for_matlab_5_is_written_as_73(tmp_path, monkeypatch):
-    monkeypatch.setattr("rctv.io._matlab._V5_MAX_BYTES", 100)
+    monkeypatch.setattr("rctv.io._formats._matlab_output._V5_MAX_BYTES", 100)
     names = tuple(f"bånd {band}" for band in range(12))
     like = io.Metadata(band_names=names, good_bands=np.arange(12) > 1)
     io.write(tmp_path / "a.mat", CUBE, like=like)

@@ -1,73 +1,82 @@
 """ENVI: a text header beside a file of raw values."""
 
 import gzip
+import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from rctv.errors import InputError
 from rctv.io import _envi_header as header_text
-from rctv.io import _gdal
-from rctv.io._raw import Layout, RawSink, RawSource
-from rctv.io._scene import Metadata
-from rctv.io._source import Shape, Sink, Source, check_length
+from rctv.io._envi_header import DATA_SUFFIXES
+from rctv.io._format import Claim, Format, Request, known_suffixes
+from rctv.io._formats import _envi_output
+from rctv.io._formats._envi_output import ORDERS, TYPES
+from rctv.io._formats._esri import is_esri, open_esri
+from rctv.io._gdal_metadata import header_metadata
+from rctv.io._raw import Layout, RawSource
+from rctv.io._side_files import add_aux, add_product_xml, header_of, sibling
+from rctv.io._sink import Writer
+from rctv.io._source import Source, check_length
 
-DATA_SUFFIXES = ("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".envi", ".cube")
-_OTHER_SUFFIXES = (".hdr", ".xml", ".sta", ".txt", ".prj", ".png", ".jpg", ".html", ".ovr", ".enp")
-_CUBE_SUFFIXES = (".tif", ".tiff", ".mat", ".npy", ".npz")
-_ORDERS = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}
-_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
-
-
-def header_of(data: Path) -> Path | None:
-    """`scene.img.hdr` or else `scene.hdr`, in any letter case."""
-    for name in (f"{data.name}.hdr", f"{data.stem}.hdr"):
-        if (exact := data.with_name(name)).is_file():
-            return exact
-        for path in sorted(data.parent.iterdir()):
-            if path.name.lower() == name.lower() and path.is_file():
-                return path
-    return None
+_OTHER_SUFFIXES = (".xml", ".sta", ".txt", ".prj", ".png", ".jpg", ".html", ".ovr", ".enp")
 
 
 def data_files_of(header: Path) -> list[Path]:
-    """The files that `header` may describe, by their names."""
-    stem = header.stem.lower()
+    """The files that `header` may describe: by their names, or by their size if the name is
+    that of another format."""
+    stem, taken = header.stem.lower(), known_suffixes()
+    names = sorted(name for name in os.listdir(header.parent) if name.lower().startswith(stem))  # noqa: PTH208
     found = [
         path
-        for path in sorted(header.parent.iterdir())
+        for path in map(header.with_name, names)
         if stem in (path.name.lower(), path.stem.lower())
-        and path.suffix.lower() not in _OTHER_SUFFIXES + _CUBE_SUFFIXES
+        and path.suffix.lower() not in _OTHER_SUFFIXES
         and path.is_file()
+        and (path.suffix.lower() not in taken or _fits_exactly(header, path))
     ]
     return [path for path in found if header.stem in (path.name, path.stem)] or found
 
 
-def open_envi(header: Path, data: Path | None = None) -> Source:
-    notes: list[str] = []
+def _fits_exactly(header: Path, data: Path) -> bool:
+    with suppress(InputError, OSError):
+        found = header_text.parse_fields(header_text.read_text(header, []), header)
+        return data != header and _layout(found, header).end == data.stat().st_size
+    return False
+
+
+def _claims(path: Path, start: bytes) -> Claim:
+    if not start or (header := header_of(path)) is None:
+        return Claim.NONE
+    # Raw values can begin with anything.
+    return Claim.CERTAIN if _fits_exactly(header, path) else Claim.SIDE_FILE
+
+
+def open_envi(request: Request) -> Source:
+    path, notes = request.path, list[str]()
+    data = None if path.suffix.lower() == ".hdr" else path
+    header = path if data is None else header_of(data) or path
     text = header_text.read_text(header, notes)
     found = header_text.parse_fields(text, header)
-    if "samples" not in found and re.search(r"^\s*nrows\s+\d", text, re.IGNORECASE | re.MULTILINE):
-        from rctv.io._tiff import open_esri
-
-        return open_esri(header, data or _find_data(header, None))
+    if "samples" not in found and is_esri(text):
+        return open_esri(header, text, data or _find_data(header, None))
+    if header_text.scalar(found.get("file type", "")).lower() == "tiff" and data is None:
+        raise InputError(f"{header} describes a TIFF file. Name that file instead.")
     if not found.keys() & {"samples", "lines", "bands"}:
         raise InputError(
             f"{header} is not an ENVI header: it has no 'samples', 'lines' or 'bands'. "
             "Check that it is the right file."
         )
-    if header_text.scalar(found.get("file type", "")).lower() == "tiff" and data is None:
-        raise InputError(f"{header} describes a TIFF file. Name that file instead.")
     layout = _layout(found, header)
     zipped = _integer(found, "file compression", header, default=0) == 1
     data = data or _find_data(header, None if zipped else layout.end)
-    if "interleave" not in found and data.suffix.lower()[1:] in _ORDERS:
-        layout = replace(layout, order=_ORDERS[data.suffix.lower()[1:]])
-    interleave = next(name for name, order in _ORDERS.items() if order == layout.order)
+    if "interleave" not in found and data.suffix.lower()[1:] in ORDERS:
+        layout = replace(layout, order=ORDERS[data.suffix.lower()[1:]])
+    interleave = next(name for name, order in ORDERS.items() if order == layout.order)
     if "interleave" not in found:
         notes.append(
             f"{header.name} gives no interleave, so {interleave} is assumed. "
@@ -83,27 +92,30 @@ def open_envi(header: Path, data: Path | None = None) -> Source:
             )
     opener = (lambda: gzip.open(data)) if zipped else None  # noqa: SIM115
     source = RawSource(data, f"ENVI, {interleave}", layout, opener)
-    metadata = header_text.to_metadata(found, layout.shape[2], header, notes)
-    crs, transform = _gdal.from_map_fields(found)
-    extra = {**metadata.extra, "interleave": interleave}
-    source.metadata = replace(metadata, crs=crs, transform=transform, extra=extra)
-    source.files, source.notes = [data, header], notes
+    metadata = header_metadata(found, layout.shape[2], header, notes)
+    source.metadata = replace(metadata, extra={**metadata.extra, "interleave": interleave})
+    source.files, source.notes, source.output_suffix = [data, header], notes, ".hdr"
+    add_aux(source)
+    add_product_xml(source)
+    for suffix, content in ((".msk", "mask"), (".ovr", "overviews")):
+        if Path(f"{data}{suffix}").is_file():
+            source.unread.append(f"{content} ({data.name}{suffix}, which is not read)")
     return source
 
 
 def _layout(found: Mapping[str, str], header: Path) -> Layout:
     rows, columns, bands = (_integer(found, n, header, 1) for n in ("lines", "samples", "bands"))
     code = _integer(found, "data type", header)
-    if code not in _TYPES:
+    if code not in TYPES:
         raise InputError(
             f"In {header}, 'data type' is {code}{' (complex)' if code in (6, 9) else ''}. "
-            f"Only real numbers can be read: {', '.join(map(str, _TYPES))}."
+            f"Only real numbers can be read: {', '.join(map(str, TYPES))}."
         )
     byte_order = _integer(found, "byte order", header, default=0)
     if byte_order > 1:
         raise InputError(f"In {header}, 'byte order' is {byte_order}. It must be 0 or 1.")
     interleave = header_text.scalar(found.get("interleave", "bsq")).lower()
-    if interleave not in _ORDERS:
+    if interleave not in ORDERS:
         raise InputError(f"In {header}, 'interleave' is {interleave!r}. Use bsq, bil or bip.")
     for name in ("major frame offsets", "minor frame offsets"):
         if any(header_text.numbers(found.get(name, "")) or ()):
@@ -111,9 +123,9 @@ def _layout(found: Mapping[str, str], header: Path) -> Layout:
                 f"{header} has '{name}', which are not supported. "
                 "Convert the file with gdal_translate first."
             )
-    dtype = np.dtype("<>"[byte_order] + _TYPES[code])
+    dtype = np.dtype("<>"[byte_order] + TYPES[code])
     offset = _integer(found, "header offset", header, default=0)
-    return Layout((rows, columns, bands), dtype, _ORDERS[interleave], offset)
+    return Layout((rows, columns, bands), dtype, ORDERS[interleave], offset)
 
 
 def _integer(
@@ -140,6 +152,9 @@ def _find_data(header: Path, size: int | None) -> Path:
     if len(found) > 1:
         found = [path for path in found if path.stat().st_size == size] or found
     if not found:
+        for suffix in (".tif", ".tiff"):
+            if tiff := sibling(header, header.stem + suffix):
+                raise InputError(f"{header} describes a TIFF file. Name {tiff.name} instead.")
         raise InputError(
             f"{header} has no data file beside it, such as {header.stem} or {header.stem}.img. "
             "Put the two in one folder under one name."
@@ -162,44 +177,18 @@ def output_files(path: Path) -> list[Path]:
     return [older[0] if older else path.with_suffix(".img"), path]
 
 
-def map_fields(metadata: Metadata) -> dict[str, str]:
-    """The map fields as they were read, unless the georeferencing has changed since."""
-    given = {n: v for n, v in metadata.extra.get("envi", {}).items() if n in _gdal.MAP_FIELDS}
-    if _gdal.from_map_fields(given) == (metadata.crs, metadata.transform):
-        return given
-    return _gdal.to_map_fields(metadata.crs, metadata.transform)
-
-
-def lost_in_envi(metadata: Metadata) -> list[str]:
-    lost = ["ground control points"] * ("gcps" in metadata.extra)
-    lost += ["RPCs"] * ("rpcs" in metadata.extra)
-    lost += ["units that differ by band"] * (len(set(metadata.units or ())) > 1)
-    if metadata.transform is not None:
-        kept = _gdal.from_map_fields(map_fields(metadata))[1] or (1, 0, 0, 0, 1, 0)
-        tolerance = 1e-7 * np.linalg.norm(metadata.transform[:2])
-        if not np.allclose(kept, metadata.transform, rtol=1e-12, atol=tolerance):
-            raise InputError(
-                "An ENVI header cannot hold this scene's sheared or mirrored map grid. "
-                "Write a GeoTIFF (.tif) instead."
-            )
-    return lost
-
-
-def create_envi(paths: list[Path], shape: Shape, dtype: np.dtype[Any], metadata: Metadata) -> Sink:
-    data, header = paths
-    named = data.suffix.lower()[1:]
-    interleave = named if named in _ORDERS else metadata.extra.get("interleave", "bsq")
-    layout = {
-        "samples": shape[1],
-        "lines": shape[0],
-        "bands": shape[2],
-        "header offset": 0,
-        "file type": "ENVI Standard",
-        "data type": next(code for code, name in _TYPES.items() if dtype == name),
-        "interleave": interleave,
-        "byte order": 0,
-    }
-    rest = header_text.from_metadata(metadata)
-    rest = {n: v for n, v in rest.items() if n not in _gdal.MAP_FIELDS and n not in layout}
-    header.write_bytes(header_text.format_fields(layout | map_fields(metadata) | rest).encode())
-    return RawSink(data, Layout(shape, dtype.newbyteorder("<"), _ORDERS[interleave]))
+FORMAT = Format(
+    name="ENVI",
+    open=open_envi,
+    suffixes=(".hdr",),
+    claims=_claims,
+    writer=Writer(
+        create=_envi_output.create,
+        suffixes=(".hdr", *DATA_SUFFIXES),
+        files=output_files,
+        dtype=lambda dtype: np.dtype(np.int16) if dtype == np.int8 else dtype,
+        lost=_envi_output.lost,
+        hidden=_envi_output.only_in_aux,
+        hidden_in="the .aux.xml beside the output, which GDAL reads but ENVI does not",
+    ),
+)

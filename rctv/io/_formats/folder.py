@@ -1,7 +1,8 @@
 """A folder with one image a band."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,16 @@ import numpy as np
 from rctv._cube import Array
 from rctv.errors import InputError
 from rctv.io import _gdal
-from rctv.io._scene import Metadata, stated
+from rctv.io._format import Claim, Format
+from rctv.io._gdal_metadata import raster_metadata
+from rctv.io._scene import Metadata, contents, stated
 from rctv.io._source import Source, Window, reading, window_shape
-from rctv.io._tiff import raster_metadata
 
-_DRIVERS = {
+DRIVERS = {
     **{".png": "PNG", ".tif": "GTiff", ".tiff": "GTiff", ".bmp": "BMP", ".pgm": "PNM"},
     **{".jpg": "JPEG", ".jpeg": "JPEG", ".jp2": "JP2OpenJPEG"},
 }
+_TAGS = ("tags", "band_tags", "domains", "gcps", "rpcs")
 _NUMBER = re.compile(r"([0-9]+(?:\.[0-9]+)?)")
 _PREVIEW = re.compile(r"(?<![a-z])(s?rgb|preview|thumb(nail)?|quicklook)(?![a-z])")
 
@@ -31,7 +34,7 @@ class FolderSource(Source):
         for image in images:
             with reading(image), _open(image) as opened:
                 formats.append((opened.height, opened.width, opened.dtypes[0]))
-                parts.append(raster_metadata(opened) if opened.count == 1 else Metadata())
+                parts.append(raster_metadata(opened, notes) if opened.count == 1 else Metadata())
             if formats[-1] != formats[0]:
                 first, last = ("{}×{} {}".format(*one) for one in (formats[0], formats[-1]))
                 raise InputError(
@@ -41,6 +44,7 @@ class FolderSource(Source):
         rows, columns, dtype = formats[0]
         super().__init__(folder, "folder of band images", (rows, columns, len(images)), dtype)
         self.files, self.notes = images, notes
+        self.unread = ["tags of single images"] * any(contents(part, *_TAGS) for part in parts)
         self.metadata = replace(_joined(parts), band_names=tuple(image.stem for image in images))
 
     def _read(self, window: Window) -> Array:
@@ -52,7 +56,7 @@ class FolderSource(Source):
 
 
 def _open(image: Path) -> Any:
-    return _gdal.dataset(image, _DRIVERS[image.suffix.lower()])
+    return _gdal.dataset(image, DRIVERS[image.suffix.lower()])
 
 
 def _grey(image: Path, opened: Any, window: Window) -> Array:
@@ -86,24 +90,49 @@ def _joined(parts: list[Metadata]) -> Metadata:
     return Metadata(**values)
 
 
+def visible_entries(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "__MACOSX")))
+
+
+def is_preview(image: Path) -> bool:
+    return _PREVIEW.search(image.stem.lower()) is not None
+
+
+def band_series(files: list[Path]) -> list[Path]:
+    """The numbered images among `files`, if they look like the bands of one cube."""
+    images = [path for path in files if path.suffix.lower() in DRIVERS and not is_preview(path)]
+    numbered = [path for path in images if _NUMBER.search(path.stem)]
+    # Fewer are more likely maps or pictures beside a cube, as are any that share its name.
+    others = {path.stem for path in files if path.suffix.lower() not in DRIVERS}
+    numbered = [path for path in numbered if path.stem not in others]
+    starts = Counter((_pieces(path)[0], path.suffix.lower()) for path in numbered)
+    if max(starts.values(), default=0) < 3:
+        return []
+    for image in numbered:
+        with suppress(InputError), reading(image), _open(image) as opened:
+            is_cube = opened.count > 1 or opened.subdatasets or "images=" in str(opened.tags())
+            return [] if is_cube and opened.driver in ("GTiff", "JP2OpenJPEG") else numbered
+    return numbered
+
+
 def _band_images(folder: Path, notes: list[str]) -> list[Path]:
     """The one numbered series of images in `folder`, in natural order."""
-    entries = [path for path in folder.iterdir() if not path.name.startswith((".", "__MACOSX"))]
-    images = [path for path in entries if path.suffix.lower() in _DRIVERS and path.is_file()]
+    entries = visible_entries(folder)
+    images = [path for path in entries if path.suffix.lower() in DRIVERS and path.is_file()]
     folders = [path for path in entries if path.is_dir() and not path.is_symlink()]
     if not images and len(folders) == 1:  # archives often unpack to scene/scene/
         return _band_images(folders[0], notes)
     if not images:
         raise InputError(
-            f"{folder} holds no band images ({', '.join(_DRIVERS)}). "
+            f"{folder} holds no band images ({', '.join(DRIVERS)}). "
             "Name the folder of one scene, or a cube file."
         )
-    images = [path for path in images if not _PREVIEW.search(path.stem.lower())] or images
+    images = [path for path in images if not is_preview(path)] or images
     images.sort(key=lambda path: (_pieces(path), path.name))
     series = defaultdict(list)
     for path in images:
         pieces = _pieces(path)
-        series[pieces[0] if len(pieces) > 1 else None, _DRIVERS[path.suffix.lower()]].append(path)
+        series[pieces[0] if len(pieces) > 1 else None, DRIVERS[path.suffix.lower()]].append(path)
     several = {key: paths for key, paths in series.items() if len(paths) > 1}
     found = [paths for key, paths in several.items() if key[0] is not None]
     if not found:
@@ -131,3 +160,10 @@ def _is_grid(paths: list[Path]) -> bool:
     columns = zip(*(_pieces(path)[1::2] for path in paths), strict=False)
     counts = [count for column in columns if (count := len(set(column))) > 1]
     return len(counts) == 2 and counts[0] * counts[1] == len(paths)
+
+
+FORMAT = Format(
+    name="band images",
+    open=lambda request: FolderSource(request.path),
+    claims=lambda path, start: Claim.NONE if start else Claim.LAST_RESORT,
+)

@@ -1,0 +1,70 @@
+"""The .aux.xml beside a file, where GDAL keeps what the format itself cannot."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+
+from rctv.io import _gdal
+from rctv.io._gdal_metadata import Domains, dataset_domains, own_band_domains, raster_metadata
+from rctv.io._scene import Metadata
+from rctv.io._xml import parse_xml
+
+
+def aux_of(data: Path) -> Path:
+    return Path(f"{data}.aux.xml")
+
+
+def read_aux(aux: Path, bands: int, notes: list[str]) -> Metadata:
+    """GDAL reads it beside an empty stand-in, since it may not understand the real header."""
+    root, told = parse_xml(aux), len(notes)
+    with tempfile.TemporaryDirectory() as folder:
+        stand_in = Path(folder, "stand-in.tif")
+        layout = {"width": 1, "height": 1, "count": bands, "dtype": "float64"}
+        with _gdal.dataset(stand_in, "GTiff", "w", photometric="minisblack", **layout):
+            pass
+        ElementTree(root).write(aux_of(stand_in), "utf-8", xml_declaration=False)
+        with _gdal.dataset(stand_in, "GTiff") as opened:
+            metadata = raster_metadata(opened, notes)
+    notes[told:] = [note.replace(stand_in.name, aux.name) for note in notes[told:]]
+    # GDAL repeats each band's name among the tags of an ENVI file.
+    tags = metadata.extra.get("tags", {})
+    tags = {name: text for name, text in tags.items() if not name.removeprefix("Band_").isdigit()}
+    return replace(metadata, extra={**metadata.extra, "tags": tags})
+
+
+def write_aux(data: Path, metadata: Metadata, bands: int) -> None:
+    """Store the tags, control points, band names, units and colours, if there are any."""
+    root, extra = Element("PAMDataset"), metadata.extra
+    _add_tags(root, dataset_domains(metadata))
+    if "gcps" in extra:
+        points = SubElement(root, "GCPList", Projection=extra.get("gcps_crs", ""))
+        for number, point in enumerate(extra["gcps"], 1):
+            texts = (repr(float(value or 0)) for value in point)
+            place = dict(zip(("Line", "Pixel", "X", "Y", "Z"), texts, strict=True))
+            SubElement(points, "GCP", place, Id=str(number))
+    texts_of = {"Description": metadata.band_names, "UnitType": metadata.units}
+    for band in range(bands):
+        element = Element("PAMRasterBand", band=str(band + 1))
+        for tag, listed in (texts_of | {"ColorInterp": extra.get("colours")}).items():
+            if listed is not None and len(listed) == bands and listed[band]:
+                SubElement(element, tag).text = _printable(listed[band])
+        _add_tags(element, own_band_domains(metadata, band, bands))
+        if len(element):
+            root.append(element)
+    if len(root):
+        indent(root)
+        ElementTree(root).write(aux_of(data), "utf-8", xml_declaration=False)
+
+
+def _add_tags(parent: Element, domains: Domains) -> None:
+    for domain, tags in domains.items():
+        if tags:
+            element = SubElement(parent, "Metadata", {"domain": domain} if domain else {})
+            for name, text in tags.items():
+                SubElement(element, "MDI", key=_printable(name)).text = _printable(text)
+
+
+def _printable(text: str) -> str:
+    """XML has no way to hold the other control characters."""
+    return "".join(letter for letter in str(text) if letter >= " " or letter in "\t\n")

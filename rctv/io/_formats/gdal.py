@@ -1,0 +1,45 @@
+"""VRT, and any other format that GDAL reads from local files."""
+
+from pathlib import Path
+
+from rctv.errors import InputError
+from rctv.io import _gdal, _side_files
+from rctv.io._format import Claim, Format, Request
+from rctv.io._local import local_files
+from rctv.io._raster import RasterSource
+from rctv.io._source import Source
+
+
+def open_raster(request: Request) -> Source:
+    path = request.path
+    files = local_files(path)
+    with _gdal.dataset_or_none(path) as opened:
+        if opened is None:
+            raise InputError(
+                f"{path} is in no format that rctv or GDAL knows, and there is no ENVI header "
+                f"({path.stem}.hdr) beside it. Convert it to GeoTIFF, or add the header."
+            )
+        if not opened.count:
+            raise InputError(
+                f"{path} holds {len(opened.subdatasets)} separate rasters and no cube. "
+                "Convert the one that you want with gdal_translate."
+            )
+        source = RasterSource(path, f"{opened.driver}, through GDAL", opened, files)
+        own_header = opened.driver != "VRT"
+    if own_header:
+        _side_files.add_header(source)
+    _side_files.add_product_xml(source)
+    return source
+
+
+def _claims(path: Path, start: bytes) -> Claim:
+    return Claim.LAST_RESORT if start else Claim.NONE
+
+
+FORMAT = Format(
+    name="GDAL",
+    open=open_raster,
+    suffixes=(".vrt", ".jp2", ".pix", ".ers", ".cub", ".ntf", ".lan"),
+    signatures=(b"<VRTDataset", b"EHFA_HEADER_TAG", b"\x89PNG\r\n\x1a\n"),
+    claims=_claims,
+)

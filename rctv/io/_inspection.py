@@ -1,0 +1,67 @@
+"""What only a file's values can tell: fill that it does not declare, and bands that come first."""
+
+from dataclasses import replace
+from math import prod
+
+import numpy as np
+
+from rctv._axes import looks_bands_first, sample_indices
+from rctv._cube import Array
+from rctv._fill import Fill, Read, find_fills
+from rctv.io._scene import invalid_values
+from rctv.io._source import Source, Window, whole
+
+_READ_WHOLE_VALUES = 1 << 22
+
+
+def inspect_values(source: Source, *, nodata_given: bool, cube: Array | None = None) -> None:
+    """Add to the source's notes, and keep any fill out of the fit. `cube` saves reading again."""
+    rows, columns, bands = source.shape
+    small = prod(source.shape) <= _READ_WHOLE_VALUES
+    if small and cube is None:
+        cube = source.read(whole(source.shape))
+
+    def read(window: Window) -> Array:
+        return source.read(window) if cube is None else cube[window]
+
+    if source.axes_assumed and (small or rows < 2 * bands) and _bands_come_first(source, read):
+        source.notes.append(
+            f"{source.path.name} is read as {rows} rows × {columns} columns × {bands} bands, but "
+            f"its values look like {rows} bands first. If so, add --band-axis 0 (in Python, "
+            "band_axis=0)."
+        )
+    if source.has_mask:
+        return
+    nodata = source.metadata.nodata
+    if cube is not None and rows * columns > 1 and cube.min() == cube.max() != nodata:
+        source.notes.append(
+            f"Every value of {source.path.name} is {cube.flat[0]!s}, so it holds only fill."
+        )
+    for fill in find_fills(read, source.shape, lambda values: invalid_values(values, nodata)):
+        if fill.marker or not nodata_given:
+            _keep(source, fill)
+
+
+def _bands_come_first(source: Source, read: Read) -> bool:
+    rows, columns, bands = source.shape
+    chosen = np.ix_(sample_indices(columns), sample_indices(bands))
+    lines = (slice(row, row + 1) for row in sample_indices(rows).tolist())
+    sample = np.stack([read((line, slice(0, columns)))[0][chosen] for line in lines])
+    sample = np.where(invalid_values(sample, source.metadata.nodata), np.nan, sample)
+    return looks_bands_first(sample, source.shape)
+
+
+def _keep(source: Source, fill: Fill) -> None:
+    if fill.marker and source.metadata.nodata is None:
+        source.metadata = replace(source.metadata, nodata=fill.value)
+    else:
+        source.fills = (*source.fills, fill)
+    if fill.value is None:
+        what = f"one repeated spectrum ({', '.join(map(str, fill.spectrum[:3]))}, …)"
+    else:
+        what = str(source.dtype.type(fill.value)).removesuffix(".0")
+    source.notes.append(
+        f"{source.path.name} has pixels filled with {what}, which it does not declare as nodata. "
+        "They are taken for fill: left out of the fit, and kept as they are. To declare the value "
+        "yourself, use --nodata (in Python, nodata=)."
+    )

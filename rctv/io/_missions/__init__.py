@@ -1,0 +1,1 @@
+"""Known layouts of HDF5, NetCDF and Zarr files. Each module defines a `MISSION`."""
