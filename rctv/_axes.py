@@ -32,8 +32,9 @@ def looks_bands_first(array: Array, shape: tuple[int, ...] | None = None) -> boo
     sample = (np.where(finite, sample, middle).clip(low, high) - middle) / (high - low)
     first, second, last = (_unexplained(sample, axis) for axis in range(3))
     shape = shape or array.shape
-    # With so short a first axis, the array would otherwise have to be a strip of a few rows.
-    factor, least = (1.5, 0.004) if 2 * shape[0] <= min(shape[1:]) else (3, 0.02)
+    # Less evidence is needed if the last two axes are shaped like a picture and the first is short.
+    picture = 2 * shape[0] <= min(shape[1:]) and max(shape[1:]) <= 1.5 * min(shape[1:])
+    factor, least = (1.5, 0.004) if picture else (3, 0.02)
     return bool(min(second, last) > max(factor * first, least) and 3 * last > second)
 
 
