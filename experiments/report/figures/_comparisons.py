@@ -23,7 +23,7 @@ def quality_time(study: Study) -> Iterator[Sketch]:
     columns = style.even_columns(len(cases), 3)
     height = max(2.7, (0.16 * means.title.nunique() + 0.4) / -(-len(cases) // columns))
     size = 3.3, 2.7 if style.page_width(len(cases)) else height
-    figure, axes = style.panels(len(cases), columns, size, beside=1.5)
+    figure, axes = style.panels(len(cases), columns, size, beside=1.5, narrowest=1.7)
     for plot, case in zip(axes, cases, strict=True):
         points = means[means.case == case]
         by_time = points.dropna(subset="seconds").sort_values("seconds")
@@ -58,7 +58,9 @@ def spread(study: Study) -> Iterator[Sketch]:
     titles = [title for title in study.groups if title in set(means.title)]
     size = 3.0, 0.9 + _ROW_HEIGHT * max(len(titles), 3)
     columns = style.even_columns(len(cases), 3)
-    figure, axes = style.panels(len(cases), columns, size, beside=1, tall=True, sharey=True)
+    figure, axes = style.panels(
+        len(cases), columns, size, beside=1, narrowest=1.7, tall=True, sharey=True
+    )
     by_scene = study.runs.groupby(["case", "title", "scene"]).mpsnr.mean()
     for plot, case in zip(axes, cases, strict=True):
         points = means[means.case == case]

@@ -64,7 +64,8 @@ def data(studies: Sequence[Study]) -> Iterator[Sketch]:
         title=f"MPSNR against the data's {name}",
         caption=f"Each method, and the noisy input, as {name} varies.",
         source=f"{captions.case_name(first.dataset_label, rest)}: "
-        f"{captions.listed(studies[0].scenes)}. {protocol_note(first.protocol)}",
+        f"{captions.listed(studies[0].scenes)}. {protocol_note(first.protocol)}"
+        f"{_older(pd.concat(study.runs for study in studies))}",
     )
 
 
@@ -114,8 +115,13 @@ def size(studies: Sequence[Study]) -> Iterator[Sketch]:
         title="Time against the size of the cube",
         caption="A line parallel to the grey one costs the same for each value at any size.",
         source=f"{first.dataset_label}, case {', '.join(cases)}: {sizes}. "
-        f"{protocol_note(first.protocol)} {machine_note(runs)}",
+        f"{protocol_note(first.protocol)} {machine_note(runs)}{_older(runs)}",
     )
+
+
+def _older(runs: pd.DataFrame) -> str:
+    older = runs.label[runs.note.str.endswith(captions.OLDER_CODE)]
+    return f" Run with older code: {captions.listed(older)}." * bool(len(older))
 
 
 def _series(studies: Sequence[Study], *varied: str) -> dict[str, list[Study]]:

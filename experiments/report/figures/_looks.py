@@ -13,7 +13,7 @@ from rctv.experiments.report.figures import _style as style
 Look = dict[str, Any]
 
 # The two counts share no factor, so stepping through both at once meets every pair.
-_MARKERS = "os^DvPX<>pd"
+_MARKERS = "os^DvPX<>"
 _PAIRS = len(style.COLOURS) * len(_MARKERS)
 _DASHES = ("-", "--", "-.", ":")
 _FILLS = ("full", "none", "left", "right", "top")
