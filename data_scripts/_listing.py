@@ -5,23 +5,26 @@ from pathlib import Path
 
 from rctv.errors import InputError
 
-_NAMES_SHOWN = 12
-
 
 def cubes_by_name(path: Path) -> dict[str, Path]:
     """Each cube under `path`, named by its relative path without the suffix.
 
     Files that differ only in their suffix keep it. `path` may itself be a cube.
     """
+    from rctv.io._listing import list_cubes
+
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
-    found = _cubes_in(path) if path.is_dir() else [path]
+    found = list_cubes(path) if path.is_dir() else [path]
     if not found:
         raise InputError(
             f"{path} holds no cube in a format that rctv reads. Name the folder of your cubes."
         )
     full = {cube: Path(cube.name) if cube == path else cube.relative_to(path) for cube in found}
-    short = {cube: name if cube.is_dir() else name.with_suffix("") for cube, name in full.items()}
+    short = {
+        cube: name if cube.is_dir() and name.suffix != ".zarr" else name.with_suffix("")
+        for cube, name in full.items()
+    }
     uses = Counter(name for cube in found for name in {short[cube], full[cube]})
     names = {(short if uses[short[cube]] == 1 else full)[cube].as_posix(): cube for cube in found}
     for name in names:
@@ -31,24 +34,12 @@ def cubes_by_name(path: Path) -> dict[str, Path]:
 
 
 def find_cube(scene: str, path: Path) -> Path:
+    from rctv.io._source import some
+
     cubes = cubes_by_name(path)
     if scene not in cubes:
         raise InputError(
-            f"{path} has no scene {scene!r}. Choose from {some_of(list(cubes))}. Quote a name that "
+            f"{path} has no scene {scene!r}. Choose from {some(list(cubes))}. Quote a name that "
             """is not a plain word: "dataset.scenes=['a b','1.10']"."""
         )
     return cubes[scene]
-
-
-def some_of(names: list[str]) -> str:
-    more = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
-
-
-def _cubes_in(folder: Path) -> list[Path]:
-    entries = sorted(p for p in folder.iterdir() if not p.name.startswith((".", "__MACOSX")))
-    suffixes = (".hdr", ".tif", ".tiff", ".mat", ".npy", ".npz")
-    cubes = [p for p in entries if p.is_file() and p.suffix.lower() in suffixes]
-    if not cubes and sum(p.suffix.lower() == ".png" for p in entries) > 1:
-        return [folder]
-    return cubes + [cube for p in entries if p.is_dir() for cube in _cubes_in(p)]

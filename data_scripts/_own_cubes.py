@@ -1,9 +1,9 @@
 """Read a user's cubes, and leave out what cannot be scored. Each omission gives a warning."""
 
+import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from numbers import Real
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,18 +20,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Reading:
-    """How files are read: which `variable`, a further `nodata` value, and whether bands that a
-    file marks as bad are kept."""
+    """The arguments of `rctv.io.read`, and whether bands that a file marks as bad are kept."""
 
     variable: str | None = None
+    band_axis: int | None = None
     nodata: float | None = None
     keep_bad_bands: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.variable, str | None):
             raise InputError(f"variable must be a name, but is {self.variable!r}.")
-        if self.nodata is not None and not isinstance(self.nodata, Real):
-            raise InputError(f"nodata must be a number, but is {self.nodata!r}.")
         if not isinstance(self.keep_bad_bands, bool):
             raise InputError(
                 f"keep_bad_bands must be true or false, but is {self.keep_bad_bands!r}."
@@ -41,13 +39,38 @@ class Reading:
         from rctv import io
 
         try:
-            return io.read(path, variable=self.variable)
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                file = io.read(
+                    path, variable=self.variable, band_axis=self.band_axis, nodata=self.nodata
+                )
         except InputError as error:
-            hint = "dataset.loader.variable=NAME" if "variable" in str(error) else ""
+            # A folder may mix formats, and these two options suit only some.
+            for option in ("variable", "band_axis"):
+                flag = f"Leave out --{option.replace('_', '-')}"
+                if flag in str(error) and getattr(self, option) is not None:
+                    return replace(self, **{option: None}).read(path)  # type: ignore[arg-type]
             raise type(error)(
-                f"{error} In rctv-bench, {hint and f'{hint} names the variable, and '}"
-                "dataset.scenes=[a,b] takes only the scenes listed."
+                f"{_with_config_keys(str(error))} To leave a scene out, list the others: "
+                "dataset.scenes=[a,b]."
             ) from error
+        for warning in caught:
+            note = _with_config_keys(str(warning.message))
+            if "band_axis=0" in note and self.band_axis is None:
+                raise InputError(f"{note} If not, add dataset.loader.band_axis=2.")
+            warnings.warn(note, warning.category, stacklevel=2)
+        return file
+
+
+def _with_config_keys(message: str) -> str:
+    """A message about the flags of `rctv denoise`, reworded for `rctv-bench`."""
+
+    def key(flag: re.Match[str]) -> str:
+        return f"dataset.loader.{flag[1].replace('-', '_')}{f'={flag[2]}' if flag[2] else ''}"
+
+    message = message.replace(": left out of the fit, and kept as they are", "")
+    return re.sub(
+        r"--(variable|band-axis|nodata)(?: ([A-Z]+|\d))?(?: \(in Python.*?\))?", key, message
+    )
 
 
 def usable_values(
@@ -58,6 +81,11 @@ def usable_values(
     def window(stored: Array) -> Array:
         return preparation.cropped(preparation.select(stored))
 
+    if files[0].data.shape[2] == 1:
+        raise InputError(
+            "It has one band, as a mask or a map of labels does. Move it out of the folder, or "
+            "list the cubes: dataset.scenes=[a,b]."
+        )
     chosen = preparation.band_indices(files[0].data.shape[2])
     cubes = [window(file.data) for file in files]
     good = np.ones(len(chosen), bool)
@@ -71,7 +99,8 @@ def usable_values(
 
     invalid = np.zeros(cubes[0].shape, bool)
     for file, cube in zip(files, cubes, strict=True):
-        invalid |= _with_fill(window(file.invalid)[..., good], cube, reading.nodata)
+        known = window(file.invalid)[..., good]
+        invalid |= _with_fill(known, cube) if reading.nodata is None else known
     may_trim = preparation.size is None and preparation.crop is None
     (rows, columns), complete = usable_part(invalid, may_trim=may_trim)
     _note_bands(chosen[~complete], "NaN or nodata")
@@ -93,10 +122,8 @@ def usable_values(
     ]
 
 
-def _with_fill(invalid: Array, cube: Array, nodata: float | None) -> Array:
-    """`invalid`, and the fill values that the file does not declare."""
-    if nodata is not None:
-        return invalid | (cube == nodata)
+def _with_fill(invalid: Array, cube: Array) -> Array:
+    """`invalid`, and undeclared fill in single values or bands. `rctv.io` finds filled pixels."""
     while (fill := undeclared_fill(cube[~invalid])) is not None:
         warnings.warn(
             f"Took {fill:g} for nodata, as it is far from all other values.", stacklevel=2

@@ -1,6 +1,7 @@
 """What a data set's module declares: its files, where they come from, and on what terms."""
 
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -76,9 +77,11 @@ class DatasetFiles:
         return [self._read_cube(path, variable)]
 
     def _read_cube(self, path: Path, variable: str | None) -> Array:
-        with sparing_the_file(path.name):
+        with sparing_the_file(path.name), warnings.catch_warnings():
             from rctv import io
 
+            # These sets are taken as stored: a black background is part of the scene.
+            warnings.filterwarnings("ignore", ".*taken for fill")
             cube = io.read(path, variable=variable).data
         if cube.shape[2] != self.bands:
             raise InputError(

@@ -82,7 +82,9 @@ def undeclared_fill(values: Array) -> float | None:
         rest = values[values != extreme]
         if rest.size:
             low, high, value = float(rest.min()), float(rest.max()), float(extreme)
-            customary = value <= -999 and low > value / 2
+            customary = (value <= -999 and low > value / 2) or (
+                value in (32767, 65535) and high < value / 2
+            )
             if customary or max(low - value, value - high) > 100 * (high - low) > 0:
                 return value
     return None

@@ -18,12 +18,13 @@ def load(
     *,
     path: str,
     variable: str | None = None,
+    band_axis: int | None = None,
     nodata: float | None = None,
     keep_bad_bands: bool = False,
     **options: Any,
 ) -> Array:
     """The usable part of the cube of this name under `path`, scaled."""
     preparation = Preparation.from_options(**options)
-    reading = Reading(variable, nodata, keep_bad_bands)
+    reading = Reading(variable, band_axis, nodata, keep_bad_bands)
     file = reading.read(find_cube(scene, Path(path)))
     return preparation.scaled(*usable_values([file], reading, preparation))[0]

@@ -1,13 +1,14 @@
 """A user's real noisy cubes and their clean twins, matched by name."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rctv._cube import Array, check_weight
-from rctv.data_scripts._listing import cubes_by_name, find_cube, some_of
+from rctv.data_scripts._listing import cubes_by_name, find_cube
 from rctv.data_scripts._own_cubes import Reading, usable_values
 from rctv.data_scripts._preparation import Pair, Preparation
 from rctv.errors import InputError
@@ -17,11 +18,13 @@ _BRIGHTNESS_TOLERANCE = 1.25
 
 def scenes(noisy: str, clean: str) -> list[str]:
     """The names in both folders, which must be the same."""
+    from rctv.io._source import some
+
     names = {folder: list(cubes_by_name(Path(folder))) for folder in (noisy, clean)}
     for one, other in ((noisy, clean), (clean, noisy)):
         if alone := [name for name in names[one] if name not in names[other]]:
             raise InputError(
-                f"{other} has no partner for {some_of(alone)} in {one}. Give both cubes of a pair "
+                f"{other} has no partner for {some(alone)} in {one}. Give both cubes of a pair "
                 "the same name, or list the pairs to use: dataset.scenes=[a,b]."
             )
     return names[clean]
@@ -33,15 +36,21 @@ def load(
     noisy: str,
     clean: str,
     gain: float | None = None,
+    noisy_variable: str | None = None,
+    clean_variable: str | None = None,
     variable: str | None = None,
+    band_axis: int | None = None,
     nodata: float | None = None,
     keep_bad_bands: bool = False,
     **options: Any,
 ) -> Pair:
     """The clean cube and `gain` times the noisy one, both under the clean cube's scaling."""
     preparation = Preparation.from_options(**options)
-    reading = Reading(variable, nodata, keep_bad_bands)
-    files = [reading.read(find_cube(scene, Path(folder))) for folder in (clean, noisy)]
+    reading = Reading(variable, band_axis, nodata, keep_bad_bands)
+    files = [
+        replace(reading, variable=own or variable).read(find_cube(scene, Path(folder)))
+        for folder, own in ((clean, clean_variable), (noisy, noisy_variable))
+    ]
     check_same_shape(*(file.data for file in files))
     _check_same_wavelengths(*(file.wavelengths for file in files))
     return matched(*usable_values(files, reading, preparation), gain=gain, preparation=preparation)

@@ -9,6 +9,7 @@ loader:
   _target_: rctv.data_scripts.folder.load
   path: ${..path}
   variable: null
+  band_axis: null
   nodata: null
   keep_bad_bands: false
   size: null

@@ -12,6 +12,9 @@ loader:
   clean: ${..clean}
   gain: ${..gain}
   variable: null
+  noisy_variable: null
+  clean_variable: null
+  band_axis: null
   nodata: null
   keep_bad_bands: false
   size: null

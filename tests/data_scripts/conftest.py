@@ -158,7 +158,7 @@ def data(tmp_path, monkeypatch, server):
     monkeypatch.setenv("RCTV_DATA", str(tmp_path / "data"))
     monkeypatch.setenv("RCTV_MIRROR", server.url)
     monkeypatch.setenv("HF_HOME", str(tmp_path / "huggingface"))
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("no_proxy", "127.0.0.1,localhost")
     monkeypatch.setenv("HF_HUB_DISABLE_TELEMETRY", "1")
     monkeypatch.setattr(_download, "RETRY_WAITS", (0, 0, 0))
     monkeypatch.setattr(_source, "user_cache_folder", lambda: tmp_path / "cache")

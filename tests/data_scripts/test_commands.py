@@ -120,7 +120,7 @@ def test_a_prepared_window_is_never_stale(data, stand_in, scaled):
 
 def test_prepare_files_placed_by_hand(rctv_data, data, stand_in):
     (data / "icvl").mkdir(parents=True)
-    (data / "icvl" / "a.mat").write_bytes(stand_in.icvl(np.ones((512, 512, 31), np.uint8)))
+    (data / "icvl" / "a.mat").write_bytes(stand_in.icvl(stand_in.cube(512, 512, 31)))
     assert rctv_data("prepare", "icvl", "--scenes", "a").code == 0
     (data / "icvl" / "a.mat").unlink()
     assert "prepared window only" in rctv_data("check", "icvl", "--scenes", "a").out

@@ -59,7 +59,7 @@ def publish(hub, server):
     def publish(content, checksum=None):
         server.routes[BLOB] = content
         headers = {
-            "Location": f"{server.url}{BLOB}",
+            "Location": f"http://localhost:{server.server_port}{BLOB}",
             "X-Repo-Commit": REVISION,
             "X-Linked-Etag": f'"{checksum or hashlib.sha256(content).hexdigest()}"',
             "X-Linked-Size": len(content),

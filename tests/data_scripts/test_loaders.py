@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ from rctv._subspace import estimate_noise
 from rctv.data_scripts import cave, synthetic
 from rctv.data_scripts._catalogue import datasets
 from rctv.data_scripts._preparation import Preparation
+from rctv.data_scripts._usable import largest_rectangle
 from rctv.errors import InputError, UnavailableError
 
 CONFIGS = {dataset.name: dataset for dataset in datasets()}
@@ -121,3 +124,15 @@ def test_bad_scene_is_an_error_not_a_skip(scene, message):
     with pytest.raises(InputError, match=message) as caught:
         cave.load(scene)
     assert not isinstance(caught.value, UnavailableError)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_largest_rectangle_is_valid_and_none_is_larger(seed):
+    valid = np.random.default_rng(seed).random((6, 7)) > seed / 30
+    windows = [
+        valid[top:bottom, left:right]
+        for top, bottom in combinations(range(7), 2)
+        for left, right in combinations(range(8), 2)
+    ]
+    found = valid[largest_rectangle(valid)]
+    assert found.all() and found.size == max(window.size for window in windows if window.all())
