@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, as_cube
+from rctv._fill import filled_pixels
 from rctv._runtime.memory import available_memory, format_size
 from rctv.errors import InputError
 from rctv.io._inspection import inspect_values
@@ -62,7 +63,7 @@ def read(
     origin = Origin(file, variable, band_axis, file.stat().st_mtime_ns, source.metadata)
     return Scene(
         data=data,
-        _masked=source.read_mask(window),
+        _masked=filled_pixels(data, source.fills) if source.fills else source.read_mask(window),
         _has_mask=source.has_mask,
         _origin=origin,
         **stated(source.metadata),

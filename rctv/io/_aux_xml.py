@@ -33,8 +33,8 @@ def read_aux(aux: Path, bands: int, notes: list[str]) -> Metadata:
     return replace(metadata, extra={**metadata.extra, "tags": tags})
 
 
-def write_aux(data: Path, metadata: Metadata, bands: int) -> None:
-    """Store the tags, control points, band names, units and colours, if there are any."""
+def write_aux(data: Path, metadata: Metadata, bands: int, *, for_names: bool) -> None:
+    """Store any tags, control points, units and colours, or `for_names`, even just band names."""
     root, extra = Element("PAMDataset"), metadata.extra
     _add_tags(root, dataset_domains(metadata))
     if "gcps" in extra:
@@ -43,16 +43,17 @@ def write_aux(data: Path, metadata: Metadata, bands: int) -> None:
             texts = (repr(float(value or 0)) for value in point)
             place = dict(zip(("Line", "Pixel", "X", "Y", "Z"), texts, strict=True))
             SubElement(points, "GCP", place, Id=str(number))
-    texts_of = {"Description": metadata.band_names, "UnitType": metadata.units}
     for band in range(bands):
-        element = Element("PAMRasterBand", band=str(band + 1))
-        for tag, listed in (texts_of | {"ColorInterp": extra.get("colours")}).items():
+        element = SubElement(root, "PAMRasterBand", band=str(band + 1))
+        for tag, listed in (("UnitType", metadata.units), ("ColorInterp", extra.get("colours"))):
             if listed is not None and len(listed) == bands and listed[band]:
                 SubElement(element, tag).text = _printable(listed[band])
         _add_tags(element, own_band_domains(metadata, band, bands))
-        if len(element):
-            root.append(element)
-    if len(root):
+    if any(map(len, root)) or (for_names and metadata.band_names):
+        # GDAL forgets the name of a band that is listed without one.
+        elements = root.findall("PAMRasterBand")
+        for element, name in zip(elements, metadata.band_names or (), strict=False):
+            SubElement(element, "Description").text = _printable(name)
         indent(root)
         ElementTree(root).write(aux_of(data), "utf-8", xml_declaration=False)
 

@@ -208,7 +208,8 @@ def _envi_domain(metadata: Metadata) -> dict[str, str]:
     for name, text in given.items():  # keep the spelling of what has not changed
         new = fields.pop(_field_name(name), "")
         if new:
-            same = _envi_header.items(new) == _envi_header.items(text)
+            before, after = (_envi_header.numbers(t) or _envi_header.items(t) for t in (text, new))
+            same = before == after
             domain[name] = text if same else new
     return domain | {name.replace(" ", "_"): text for name, text in fields.items()}
 

@@ -12,15 +12,19 @@ from rctv.io._hdf5 import SIGNATURE, Hdf5Tree
 from rctv.io._source import check_length, reading
 from rctv.io._xml import parse_xml
 
-_REMOTE = re.compile(r"[a-z][\w+.-]+://|/vsi\w+[/?\\]|^(\\\\|//)\w", re.IGNORECASE)
+_VIRTUAL = (
+    r"/vsi(?:curl|s3|gs|az|adls|oss|swift|(?:web)?hdfs|g?zip|tar|7z|rar|mem"
+    r"|subfile|sparse|crypt|stdin|cached)(?:_streaming)?[/?\\]"
+)
+_REMOTE = re.compile(rf"[a-z][\w+.-]+://|{_VIRTUAL}", re.IGNORECASE)
 _SERVICE = re.compile(
     rb"<(GDAL_WMT?S|WCS_GDAL|TileMap|Services|kml|GDALTileIndex|(\w+:)?\w*Capabilities)"
     rb"|\"stac_(version|extensions)\"",
     re.IGNORECASE,
 )
 _REMOTE_IN_LABEL = re.compile(
-    r"""(?:\^\w+|file|file_?name|source|path|dataset|href|url)["'>=\s]+([a-z][\w+.-]+://[^\s"'<]*)"""
-    r"""|(/vsi\w+[/?][^\s"'<]*)""",
+    r"""(?:\^\w+|file|file_?name|path(?: href)?)["'>=\s]+([a-z][\w+.-]+://[^\s"'<]*)"""
+    rf"""|({_VIRTUAL}[^\s"'<]*)""",
     re.IGNORECASE,
 )
 _SUBDATASET = re.compile(
@@ -32,7 +36,7 @@ _LABEL_BYTES, _MAX_DEPTH = 1 << 20, 16
 
 def local_files(path: Path) -> list[Path]:
     """`path` and every file that it leads to, none of which is opened by GDAL before its check."""
-    found: dict[Path, None] = {}
+    found: dict[Path, bool] = {}
     _visit(path, found, ())
     return list(found)
 
@@ -44,9 +48,9 @@ def refusal(path: Path, target: str) -> InputError:
     )
 
 
-def _visit(path: Path, found: dict[Path, None], within: tuple[Path, ...]) -> None:
-    """`within` are the files that lead here."""
-    if path in found:
+def _visit(path: Path, found: dict[Path, bool], within: tuple[Path, ...]) -> None:
+    """`found` tells whether each file was checked as a dataset. `within` are those leading here."""
+    if found.get(path):
         return
     if path.resolve() in within or len(within) > _MAX_DEPTH:
         raise InputError(f"{path} refers to itself, through its sources. Correct them.")
@@ -84,8 +88,8 @@ def _visit(path: Path, found: dict[Path, None], within: tuple[Path, ...]) -> Non
             if _REMOTE.search(name):
                 raise refusal(path, name)
             if Path(name) != path.absolute() and Path(name).is_file():
-                found.setdefault(Path(name))
-    found[path] = None
+                found.setdefault(Path(name), False)
+    found[path] = True
 
 
 def _check_envi_length(path: Path, pixels: int, dtypes: list[str], fields: dict[str, str]) -> None:
@@ -94,7 +98,7 @@ def _check_envi_length(path: Path, pixels: int, dtypes: list[str], fields: dict[
         check_length(path, path.stat().st_size, size + int(fields.get("header_offset", 0)))
 
 
-def _visit_vrt(path: Path, found: dict[Path, None], within: tuple[Path, ...]) -> None:
+def _visit_vrt(path: Path, found: dict[Path, bool], within: tuple[Path, ...]) -> None:
     def walk(element: ElementTree.Element, raw: bool, warped: bool) -> None:
         tag = element.tag.rpartition("}")[2].lower()
         attributes = {name.lower(): value for name, value in element.attrib.items()}
@@ -122,7 +126,7 @@ def _visit_vrt(path: Path, found: dict[Path, None], within: tuple[Path, ...]) ->
             if value.strip() and _NAMES_A_FILE.fullmatch(name):
                 target = _local(path, value.strip(), relative or name.endswith("_dataset"))
                 if raw:
-                    found.setdefault(target)
+                    found.setdefault(target, False)
                 else:
                     _visit(target, found, within)
         for child in element:
@@ -131,7 +135,7 @@ def _visit_vrt(path: Path, found: dict[Path, None], within: tuple[Path, ...]) ->
     walk(parse_xml(path), False, False)
 
 
-def _visit_label(path: Path, text: str, found: dict[Path, None], within: tuple[Path, ...]) -> None:
+def _visit_label(path: Path, text: str, found: dict[Path, bool], within: tuple[Path, ...]) -> None:
     """The text header of any other format: it may name a URL, or a file that does."""
     if remote := _REMOTE_IN_LABEL.search(text):
         raise refusal(path, remote[1] or remote[2])

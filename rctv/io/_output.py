@@ -75,6 +75,8 @@ class Output:
         notes = [f"{name} cannot hold the input's {', '.join(lost)}."] if lost else []
         if hidden := writer.hidden(self.metadata):
             notes.append(f"The input's {', '.join(hidden)}: kept in {writer.hidden_in}.")
+        if source is not None and source.band_axis in (0, 1) and writer.is_bare_array:
+            notes.append(f"{name} is stored as (rows, columns, bands), with the bands last.")
         return notes
 
     @contextmanager

@@ -51,13 +51,15 @@ def add_aux(source: Source) -> None:
             f"{aux.name} gives {beside.nodata:g} as nodata, in place of the file's own "
             f"{own.nodata:g}. If it is out of date, remove it."
         )
+    extra = {name: beside.extra[name] for name in ("gcps", "rpcs") if name in beside.extra}
     # GDAL adds the wavelength to a header's band names, which says nothing new.
     if beside.band_names and own.band_names:
         pairs = zip(beside.band_names, own.band_names, strict=True)
         if not all(name.startswith(f"{given} (") for name, given in pairs):
-            first["band_names"] = beside.band_names
-    ties = {name: beside.extra[name] for name in ("gcps", "rpcs") if name in beside.extra}
-    source.metadata = completed(replace(own, **first, extra={**own.extra, **ties}), beside)
+            pairs = zip(beside.band_names, own.band_names, strict=True)
+            first["band_names"] = tuple(name or given for name, given in pairs)
+            extra["names_in_aux"] = True
+    source.metadata = completed(replace(own, **first, extra={**own.extra, **extra}), beside)
     source.files.append(aux)
 
 

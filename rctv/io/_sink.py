@@ -53,5 +53,6 @@ class Writer:
     hidden: Callable[[Metadata], list[str]] = lambda metadata: []
     hidden_in: str = "a form that other programs do not apply"
     disk_bytes: Callable[[int], int] = lambda size: size
+    is_bare_array: bool = False  # so nothing in the file says which axis is which
     holds_mask: bool = False
     holds_geolocation: bool = False

@@ -197,7 +197,13 @@ class _CopySink(Sink):
 
 
 def _axes(tree: Tree, node: Node, band_axis: int | None) -> Axes:
-    names = node.dims if len(node.dims) == len(node.shape) else ()
+    # Plain HDF5 has no one way to name axes; NeXus does so on the group.
+    listed = [node.attrs.get(key) for key in ("DimensionNames", "dimensions", "dims", "axes")]
+    listed.append(tree.groups.get(node.group, {}).get("axes"))
+    offered = (
+        re.findall(r"[\w.]+", str(one or "")) for one in listed if not isinstance(one, np.ndarray)
+    )
+    names = tuple(next((n for n in (node.dims, *offered) if len(n) == len(node.shape)), ()))
     names = tuple("" if re.fullmatch(r"(phony_)?dim_\d+", name) else name for name in names)
     label = f"{node.name[1:]} in {tree.path.name}".removeprefix(" in ")
     counts = _cf.band_counts(tree, node)

@@ -71,7 +71,10 @@ def create(paths: list[Path], cube: NewCube) -> Sink:
     rest = {n: v for n, v in rest.items() if n not in _gdal.MAP_FIELDS and n not in layout}
     fields = layout | _map_fields(metadata) | _tie_fields(metadata) | rest
     header.write_bytes(header_text.format_fields(fields).encode())
-    write_aux(data, _beyond_the_header(metadata), cube.shape[2])
+    # GDAL adds the wavelength to a name that it finds in a header, unless the .aux.xml has it.
+    as_before = "interleave" in metadata.extra and not metadata.extra.get("names_in_aux")
+    for_names = metadata.wavelengths is not None and not as_before
+    write_aux(data, _beyond_the_header(metadata), cube.shape[2], for_names=for_names)
     return RawSink(data, Layout(cube.shape, cube.dtype.newbyteorder("<"), ORDERS[interleave]))
 
 
@@ -107,7 +110,4 @@ def _beyond_the_header(metadata: Metadata) -> Metadata:
         if extra.get(name) == value:
             del extra[name]
     names = metadata.band_names and tuple(map(header_text.plain, metadata.band_names))
-    # GDAL adds the wavelength to a name that it finds in a header, as it did for an ENVI input.
-    if metadata.wavelengths is None or "interleave" in extra:
-        names = None
     return replace(metadata, band_names=names, extra=extra)

@@ -72,7 +72,7 @@ class StackSource(Source):
             ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
             check_length(file, file.stat().st_size, max(ends, default=0))
             names.append(f"GTIFF_DIR:off:{page.offset}:{file}")
-            self.files += [file] * (file not in self.files)
+            self.files += [file] * (file not in self.files and not file.samefile(path))
         self._pages = np.array(names, object).reshape(series.shape[:leading])
 
     def _read(self, window: Window) -> Array:

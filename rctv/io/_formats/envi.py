@@ -10,8 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
+from rctv._cube import Array
 from rctv.errors import InputError
 from rctv.io import _envi_header as header_text
+from rctv.io import _gdal
 from rctv.io._envi_header import DATA_SUFFIXES
 from rctv.io._format import Claim, Format, Request, known_suffixes
 from rctv.io._formats import _envi_output
@@ -21,9 +23,26 @@ from rctv.io._gdal_metadata import header_metadata
 from rctv.io._raw import Layout, RawSource
 from rctv.io._side_files import add_aux, add_product_xml, header_of, sibling
 from rctv.io._sink import Writer
-from rctv.io._source import Source, check_length
+from rctv.io._source import Source, Window, check_length, reading
 
 _OTHER_SUFFIXES = (".xml", ".sta", ".txt", ".prj", ".png", ".jpg", ".html", ".ovr", ".enp")
+
+
+class EnviSource(RawSource):
+    def add_mask(self, mask: Path) -> None:
+        """GDAL keeps a mask in a TIFF beside the data."""
+        with _gdal.dataset(mask, "GTiff") as opened:
+            self.has_mask = (*opened.shape, opened.count) == (*self.shape[:2], 1)
+        self._mask = mask
+        self.files.append(mask)
+        if not self.has_mask:
+            self.notes.append(f"{mask.name} is not one mask for all bands, so it is not used.")
+
+    def read_mask(self, window: Window) -> Array | None:
+        if not self.has_mask:
+            return super().read_mask(window)
+        with reading(self._mask), _gdal.dataset(self._mask, "GTiff") as opened:
+            return opened.read(1, window=_gdal.spans(window)) == 0
 
 
 def data_files_of(header: Path) -> list[Path]:
@@ -91,15 +110,15 @@ def open_envi(request: Request) -> Source:
                 "The rest is not read: check the sizes and the data type."
             )
     opener = (lambda: gzip.open(data)) if zipped else None  # noqa: SIM115
-    source = RawSource(data, f"ENVI, {interleave}", layout, opener)
+    source = EnviSource(data, f"ENVI, {interleave}", layout, opener)
     metadata = header_metadata(found, layout.shape[2], header, notes)
     source.metadata = replace(metadata, extra={**metadata.extra, "interleave": interleave})
     source.files, source.notes, source.output_suffix = [data, header], notes, ".hdr"
     add_aux(source)
     add_product_xml(source)
-    for suffix, content in ((".msk", "mask"), (".ovr", "overviews")):
-        if Path(f"{data}{suffix}").is_file():
-            source.unread.append(f"{content} ({data.name}{suffix}, which is not read)")
+    source.unread += ["overviews"] * Path(f"{data}.ovr").is_file()
+    if (mask := Path(f"{data}.msk")).is_file():
+        source.add_mask(mask)
     return source
 
 

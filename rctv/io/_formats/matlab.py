@@ -236,5 +236,10 @@ FORMAT = Format(
     signatures=(b"MATLAB",),
     claims=_claims,
     has_variables=True,
-    writer=Writer(create=_matlab_output.create, suffixes=(".mat",), hidden=_variables.hidden),
+    writer=Writer(
+        create=_matlab_output.create,
+        suffixes=(".mat",),
+        hidden=_variables.hidden,
+        is_bare_array=True,
+    ),
 )

@@ -1,10 +1,9 @@
 """Reading classic NetCDF, and writing NetCDF-4 by the CF conventions."""
 
 import re
-import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from rctv.errors import InputError
 from rctv.io import _gdal, _variables
 from rctv.io._cf_grid import PIXEL_INDEX
 from rctv.io._format import Format, Request
+from rctv.io._formats._cf_projection import axis_attributes, mapping_attributes
 from rctv.io._scene import Metadata, contents, nodata_as
 from rctv.io._sink import NewCube, Sink, Writer
 from rctv.io._source import Source, Window
@@ -132,12 +132,12 @@ class CfSink(Sink):
         (rows, columns, _), metadata, attrs = cube.shape, cube.metadata, {}
         crs, transform = metadata.crs and _gdal.as_crs(metadata.crs), metadata.transform
         if crs or transform:
-            mapping = {"crs_wkt": crs.to_wkt(), "spatial_ref": crs.to_wkt()} if crs else {}
+            mapping = mapping_attributes(crs) if crs else {}
             if transform:
                 mapping["GeoTransform"] = " ".join(
                     repr(float(transform[i])) for i in (2, 0, 1, 5, 3, 4)
                 )
-            self._add("crs", (), np.array(0, np.int32), _cf_parameters(crs) | mapping)
+            self._add("crs", (), np.array(0, np.int32), mapping)
             attrs["grid_mapping"] = "crs"
         if (
             swath := cube.source
@@ -149,8 +149,10 @@ class CfSink(Sink):
             for values, (name, standard, units) in zip(swath, names, strict=True):
                 self._add(name, ("y", "x"), values, {"standard_name": standard, "units": units})
             return attrs | {"coordinates": "lon lat"}
-        if transform and not (transform[1] or transform[3]):
-            described = _axis_attributes(crs)
+        if transform and (transform[1] or transform[3]):
+            return attrs  # a rotated grid has no coordinate for each row and column
+        if transform:
+            described = axis_attributes(crs)
         elif "pixel_size" in metadata.extra:
             width, height, unit = metadata.extra["pixel_size"]
             transform, described = (width, 0, 0, 0, -height, rows * height), [{"units": unit}] * 2
@@ -214,40 +216,6 @@ def _set(item: Any, attrs: dict[str, Any]) -> None:
             value = np.bytes_(value.encode()) if value.isascii() and value else value
         if value is not None:
             item.attrs[name] = value
-
-
-def _axis_attributes(crs: Any) -> list[dict[str, str]]:
-    if crs and crs.is_geographic:
-        pairs = [("longitude", "degrees_east"), ("latitude", "degrees_north")]
-    else:
-        unit = (
-            "m"
-            if not crs or crs.linear_units in ("metre", "meter", "unknown")
-            else crs.linear_units
-        )
-        pairs = [(f"projection_{axis}_coordinate", unit.replace(" ", "_")) for axis in "xy"]
-    return [{"standard_name": name, "units": unit} for name, unit in pairs]
-
-
-def _cf_parameters(crs: Any) -> dict[str, Any]:
-    """The projection in CF's own terms, as GDAL writes them; nothing if CF has none for it."""
-    from rasterio import Affine
-    from rasterio.shutil import copy
-
-    layout = {
-        "width": 2,
-        "height": 2,
-        "count": 1,
-        "dtype": "uint8",
-        "transform": Affine(1, 0, 1, 0, -1, 1),
-    }
-    with suppress(Exception), tempfile.TemporaryDirectory() as folder:  # GDAL may lack the driver
-        with _gdal.dataset("memory", "MEM", "w+", crs=crs, **layout) as opened:
-            copy(opened, Path(folder, "map.nc"), driver="netCDF", format="NC")
-        for node in ClassicTree(Path(folder, "map.nc")).arrays.values():
-            if "grid_mapping_name" in node.attrs:
-                return {name: value for name, value in node.attrs.items() if name != "GeoTransform"}
-    return {}
 
 
 FORMAT = Format(

@@ -70,5 +70,5 @@ FORMAT = Format(
     open=open_npy,
     suffixes=(".npy",),
     signatures=(b"\x93NUMPY",),
-    writer=Writer(create=NpySink, suffixes=(".npy",), lost=contents),
+    writer=Writer(create=NpySink, suffixes=(".npy",), lost=contents, is_bare_array=True),
 )

@@ -79,6 +79,7 @@ FORMAT = Format(
         create=NpzSink,
         suffixes=(".npz",),
         hidden=_variables.hidden,
+        is_bare_array=True,
         disk_bytes=lambda size: 2 * size,
     ),
 )

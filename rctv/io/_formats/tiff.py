@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rctv._cube import Array, bands_first
+from rctv.errors import InputError
 from rctv.io import _envi_header, _gdal, _side_files
 from rctv.io._format import Format, Request
 from rctv.io._formats._tiff_stack import open_stack
@@ -17,10 +18,14 @@ from rctv.io._sink import NewCube, Sink, Writer
 from rctv.io._source import Source, Window, check_length
 
 _BLOCK = 128
+_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 def open_tiff(request: Request) -> Source:
     path, notes = request.path, list[str]()
+    with path.open("rb") as file:
+        if file.read(4) not in _SIGNATURES:
+            raise InputError(f"{path} is not a TIFF file. Correct its name, or download it again.")
     files = local_files(path)
     source = open_stack(request, notes)
     if source is None:
@@ -105,7 +110,7 @@ FORMAT = Format(
     name="GeoTIFF",
     open=open_tiff,
     suffixes=(".tif", ".tiff", ".btf", ".lsm"),
-    signatures=(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+    signatures=_SIGNATURES,
     has_variables=True,
     writer=Writer(create=TiffSink, suffixes=(".tif", ".tiff"), lost=_lost, holds_mask=True),
 )

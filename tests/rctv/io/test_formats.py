@@ -1,5 +1,10 @@
 """GeoTIFF, MATLAB, NumPy and folders, against files that other libraries write and read."""
 
+import struct
+import subprocess
+import sys
+import zlib
+
 import h5py
 import numpy as np
 import pytest
@@ -10,7 +15,7 @@ from scipy.io import loadmat, savemat
 
 from rctv import io
 from rctv.errors import InputError
-from rctv.io._open import open_source
+from rctv.io._open import list_cubes, open_source
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 
@@ -270,3 +275,62 @@ def test_files_from_real_instruments(private_data, name):
         with rasterio.open(open_source(path).path) as opened:
             np.testing.assert_array_equal(scene.data, opened.read().transpose(1, 2, 0))
             assert (scene.transform or (1, 0, 0, 0, 1, 0)) == tuple(opened.transform)[:6]
+
+
+def append_object(path, name, kind):
+    """As MATLAB stores a string or a table: an opaque array, with no dimensions."""
+
+    def element(code, content):
+        return struct.pack("<II", code, len(content)) + content + bytes(-len(content) % 8)
+
+    def flags(array_class):
+        return element(6, struct.pack("<II", array_class, 0))
+
+    handle = flags(13) + element(5, struct.pack("<2i", 6, 1)) + element(1, b"")
+    names = b"".join(element(1, text) for text in (name, b"MCOS", kind))
+    opaque = element(14, flags(17) + names + element(14, handle + element(6, bytes(24))))
+    content = path.read_bytes()
+    path.write_bytes(content[:128] + opaque + content[128:] + element(15, zlib.compress(opaque)))
+
+
+@pytest.mark.parametrize("compress", [False, True])
+def test_a_cube_beside_a_string_or_a_table(tmp_path, compress):
+    savemat(tmp_path / "a.mat", {"cube": CUBE, "wl": np.arange(12)}, do_compression=compress)
+    append_object(tmp_path / "a.mat", b"title", b"string")
+    assert_holds_the_cube(tmp_path / "a.mat")
+
+
+def test_a_cube_inside_a_struct_or_a_cell(tmp_path):
+    waves, path = np.arange(12.0), tmp_path / "a.mat"
+    savemat(path, {"hsi": {"raw": {"data": CUBE}, "wavelengths": waves, "name": "lake"}})
+    save_73(tmp_path / "b.mat", {"hsi/raw/data": CUBE, "hsi/wavelengths": waves})
+    for name in ("a.mat", "b.mat"):
+        assert_holds_the_cube(tmp_path / name, variable="hsi.raw.data")
+        assert io.read(tmp_path / name).wavelengths.tolist() == waves.tolist()
+    cells = np.empty(2, object)
+    cells[:] = [CUBE + 1, CUBE]
+    savemat(path, {"scenes": cells})
+    with pytest.raises(InputError, match=r"several cubes: scenes\{1\} .*scenes\{2\}"):
+        io.read(path)
+    assert_holds_the_cube(path, variable="scenes{2}")
+
+
+def test_a_folders_cubes_are_listed_once_each(tmp_path):
+    save_bands(tmp_path / "toy_ms" / "toy_ms")
+    (tmp_path / "site" / "store.zarr").mkdir(parents=True)
+    for name in ("a.hdr", "b.bil", "site/1.tif", "site/2.tif", "site/3.tif", "site/c.nc"):
+        io.write(tmp_path / name, CUBE, like=io.Metadata(units=("W",) * 12))
+    for name in ("README.txt", ".d.npy", "site/1.hdr", "damaged.mat", "a_preview.tif"):
+        (tmp_path / name).write_text("text")
+    listed = [path.relative_to(tmp_path).as_posix() for path in list_cubes(tmp_path)]
+    site = [f"site/{name}" for name in ("1.tif", "2.tif", "3.tif", "c.nc", "store.zarr")]
+    assert listed == ["a.hdr", "b.hdr", "damaged.mat", *site, "toy_ms"]
+
+
+def test_finding_the_formats_loads_none_of_their_libraries():
+    code = "import sys, rctv.io._format as f; f.formats(); print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    heavy = {"h5py", "h5netcdf", "rasterio", "rsciio", "scipy", "tifffile", "zarr", "numba"}
+    assert not heavy & set(loaded.stdout.split())
