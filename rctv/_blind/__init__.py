@@ -1,8 +1,12 @@
 """The blind denoiser: RCTV's factorisation, with the noise and the rank learnt from the cube."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rctv._axes import looks_bands_first
+from rctv._blind.checks import doubts
 from rctv._blind.pipeline import (
     ALIGN,
     HALO,
@@ -12,7 +16,10 @@ from rctv._blind.pipeline import (
     fit,
     restore,
 )
-from rctv._cube import Array, as_cube, working_dtype
+from rctv._blind.steps import clean
+from rctv._cube import Array, as_cube, check_integer, working_dtype
+from rctv._fill import find_fill
+from rctv._wording import spikes_text
 from rctv.errors import InputError
 
 __all__ = [
@@ -27,45 +34,99 @@ __all__ = [
 ]
 
 
-def denoise(cube: ArrayLike, *, prior: str = "nonlocal", mask: ArrayLike | None = None) -> Array:
-    """Remove Gaussian noise, impulses, stripes and dead lines, with nothing to tune.
+def denoise(
+    cube: ArrayLike,
+    *,
+    prior: str = "nonlocal",
+    mask: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    despike: bool = False,
+) -> Array:
+    """Remove noise, impulses, stripes and dead lines, with nothing to tune.
 
     Args:
         cube: (rows, columns, bands), in any units, of at least 8×8 pixels.
         prior: "nonlocal" gives the best result; "tv" is several times quicker.
         mask: True where a value is invalid, of the cube's shape or (rows, columns). NaN, infinite
             values and the mask of a masked array are invalid too.
+        channel_axis: the axis of the bands, as in scikit-image: 0 for (bands, rows, columns). If
+            it is not given it is the last, with a warning when the cube looks otherwise.
+        despike: remove cosmic rays too, which are one pixel and three to five bands wide. They
+            are kept by default, since an emission line in one pixel looks the same.
 
     Returns:
-        A new array in the cube's units: float64 for a float64 cube, and float32 otherwise. Invalid
-        values take no part in the fit, and are filled from their neighbours. A flat band comes
-        back as it is, and one with no valid value as NaN.
+        A new array of the cube's shape and units: float64 for a float64 cube, and float32
+        otherwise. Invalid values take no part in the fit, and are filled from their neighbours.
+        A flat band and a border of fill come back as they are, and a band with no valid value as
+        NaN.
+
+    Raises:
+        InputError: the cube is too small, has too many bands, or an argument does not fit it.
+
+    Warns:
+        UserWarning: the residual holds scene structure, a band's mean moved by more than noise
+            explains, or most values were called faulty; or spikes or fill were kept.
 
     Example:
         >>> noisy = np.random.default_rng(0).normal(500, 100, (32, 32, 8))
         >>> bool(denoise(noisy).std() < 20)
         True
+        >>> denoise(noisy.transpose(2, 0, 1), channel_axis=0).shape
+        (8, 32, 32)
     """
     if not isinstance(prior, str) or prior not in ("nonlocal", "tv"):
         raise InputError(f"Unknown prior {prior!r}. Choose 'nonlocal' or 'tv'.")
-    array = as_cube(cube, finite=False)
+    if not isinstance(despike, bool | np.bool_):
+        raise InputError(f"despike must be True or False, but is {despike!r}.")
+    axis = -1 if channel_axis is None else check_integer("channel_axis", channel_axis, -3, 2)
+    given = as_cube(cube, finite=False)
     masks = [np.ma.getmaskarray(np.asanyarray(cube))] if np.ma.is_masked(cube) else []
     if mask is not None:
-        masks.append(_as_mask(mask, array.shape))
+        masks.append(_as_mask(mask, given.shape, axis))
+    array = view = np.moveaxis(given, axis, -1)
     if masks:
-        array = array.astype(working_dtype(array))
+        array = array.astype(working_dtype(array), order="C")
         for invalid in masks:
-            array[invalid] = np.nan
-    return restore(array, prior=prior).denoised
+            array[np.moveaxis(invalid, axis, -1)] = np.nan
+    if channel_axis is None and looks_bands_first(array):
+        _warn(
+            f"The cube of shape {given.shape} looks like (bands, rows, columns), but its last axis "
+            "is taken for the bands. Pass channel_axis=0, or channel_axis=-1 if that is right."
+        )
+    if (fill := find_fill(array)) is not None:
+        array = array.astype(working_dtype(array), order="C", copy=array is view)
+        filler, array[fill] = array[fill], np.nan
+        _warn(
+            f"{fill.sum()} pixels repeat a spectrum from the edge of the scene exactly. They were "
+            "taken for fill, and come back as they are. Pass them as mask= to have them estimated."
+        )
+    cleaned = clean(array, prior=prior, despike=despike, in_place=array is not view)
+    denoised = cleaned.restoration.denoised
+    if fill is not None:
+        denoised[fill] = filler
+    if len(cleaned.spikes) and not despike:
+        _warn(
+            f"Kept {len(cleaned.spikes)} spikes that may be cosmic rays or emission lines, at "
+            f"{spikes_text(cleaned.spikes)} (counting from 1). despike=True removes them."
+        )
+    for doubt in doubts(cleaned.evidence):
+        _warn(doubt)
+    return np.moveaxis(denoised, -1, axis)
 
 
-def _as_mask(mask: ArrayLike, shape: tuple[int, ...]) -> Array:
+def _warn(text: str) -> None:
+    warnings.warn(text, stacklevel=3)
+
+
+def _as_mask(mask: ArrayLike, shape: tuple[int, ...], axis: int) -> Array:
+    """A view of the cube's shape."""
     array = np.asarray(mask)
-    if array.shape == (*shape[:2], 1):
-        array = array[..., 0]
-    if array.shape not in (shape, shape[:2]) or not np.isin(array, (0, 1)).all():
+    plane = tuple(np.delete(shape, axis).tolist())
+    expanded = np.expand_dims(array, axis) if array.shape == plane else array
+    fits = expanded.shape in (shape, tuple(np.insert(plane, axis % 3, 1)))
+    if not fits or not np.isin(array, (0, 1)).all():
         raise InputError(
             f"mask must hold True where a value is invalid and False elsewhere, and have the shape "
-            f"{shape} or {shape[:2]}, but it is {array.dtype} with the shape {array.shape}."
+            f"{shape} or {plane}, but it is {array.dtype} with the shape {array.shape}."
         )
-    return array.astype(bool)
+    return np.broadcast_to(expanded.astype(bool), shape)
