@@ -10,7 +10,9 @@ from measure import RANK, TAU, scene, show
 from rctv import io, metrics
 from rctv._cube import Array
 from rctv._tiling import pipeline
-from rctv._tiling.denoisers import Blind, Method, Paper
+from rctv._tiling.denoisers import Blind
+from rctv._tiling.paper import Paper
+from rctv._tiling.pipeline import Method
 from rctv._tiling.tiles import Tile
 from rctv.experiments.config.noise import noise_case
 from rctv.io._open import open_source

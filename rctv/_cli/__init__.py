@@ -15,5 +15,4 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = parse(argv)
     from rctv._cli import commands
 
-    getattr(commands, options.command)(options)
-    return 0
+    return commands.denoise(options) if options.command == "denoise" else commands.info(options)

@@ -2,13 +2,19 @@
 
 import argparse
 import math
+import sys
 from collections.abc import Sequence
+from pathlib import PurePath
 from typing import Any
 
 from rctv._runtime.memory import parse_size
 from rctv.errors import InputError
 
-_INPUT = "ENVI header or data file, GeoTIFF, .mat, .npy, .npz, or a folder of band images"
+_INPUT = (
+    "ENVI header or data file, TIFF, HDF5, NetCDF, Zarr, .mat, .npy, .npz, another file that GDAL "
+    "reads, or a folder of band images"
+)
+_OUTPUT = ".tif, .hdr or .img, .nc, .mat, .npy, .npz, or the suffix of an HDF5 input"
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -21,23 +27,45 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", required=True, title="commands")
 
-    def command(name: str, text: str) -> argparse.ArgumentParser:
-        added = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
-        added.add_argument("input", metavar="IN", help=_INPUT)
-        return added
+    def command(name: str, text: str, usage: str | None = None) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=text, description=text, usage=usage, allow_abbrev=False
+        )
 
-    denoise = command("denoise", "remove noise, impulses, stripes and dead lines")
-    denoise.add_argument("output", metavar="OUT", help=".tif, .hdr or .img, .mat, .npy or .npz")
+    denoise = command(
+        "denoise",
+        "remove noise, impulses, stripes and dead lines",
+        "%(prog)s IN OUT [options]\n       %(prog)s IN [IN ...] --out-dir FOLDER [options]",
+    )
+    denoise.add_argument("paths", metavar="IN", nargs="+", help=_INPUT)
+    denoise.add_argument("output", metavar="OUT", nargs="?", help=_OUTPUT)
     denoise.add_argument(
         "--prior", choices=("nonlocal", "tv"), help="nonlocal (default) is better, tv is quicker"
     )
     denoise.add_argument("--report", metavar="FILE", help="also write a page about what was done")
+    denoise.add_argument("--residual", metavar="FILE", help="also write what was removed, IN - OUT")
+    denoise.add_argument(
+        "--despike",
+        action="store_true",
+        help="remove cosmic rays, and with them any narrow emission line in a single pixel",
+    )
     denoise.add_argument("--overwrite", action="store_true", help="replace existing output files")
     denoise.add_argument("--fill", action="store_true", help="fill nodata where that is possible")
     denoise.add_argument(
-        "--dtype", choices=("float32", "float64"), help="type to write (default: the input's)"
+        "--dtype",
+        choices=("float32", "float64", "input"),
+        help="type to write (default: the input's, or float32 where rounding would undo the work)",
     )
     _add_shared(denoise)
+    batch = denoise.add_argument_group(
+        "many files", "--report report.html then writes NAME_report.html, and --residual likewise"
+    )
+    batch.add_argument(
+        "--out-dir", metavar="FOLDER", help="write each IN there; those already done are skipped"
+    )
+    batch.add_argument(
+        "--suffix", type=_suffix, help="the format to write, like .tif (default: each input's)"
+    )
     paper = denoise.add_argument_group("the paper's solver, in place of the blind denoiser")
     paper.add_argument("--rank", type=_rank, metavar="R", help="rank (default: HySime's estimate)")
     paper.add_argument(
@@ -45,19 +73,68 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
 
     info = command("info", "describe a cube, its noise and its faults")
+    info.add_argument("input", metavar="IN", help=_INPUT)
     info.add_argument("--header", action="store_true", help="only what the file says of itself")
     info.add_argument("--bands", action="store_true", help="list every band")
     _add_shared(info)
     info.set_defaults(prior=None, rank=None, tau=None)
 
-    options = parser.parse_args(argv)
-    if options.prior and (options.rank is not None or options.tau is not None):
-        denoise.error("--prior is for the blind denoiser: leave out either it or --rank and --tau")
+    options, rest = parser.parse_known_args(_joined_nodata(sys.argv[1:] if argv is None else argv))
+    # argparse takes only the first run of paths, and options may stand between IN and OUT.
+    if unknown := [w for w in rest if w.startswith("-") or options.command != "denoise"]:
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}")
+    if options.command == "denoise":
+        options.paths += rest
+        if problem := _conflict(options):
+            denoise.error(problem)
     return options
 
 
+def _conflict(options: argparse.Namespace) -> str | None:
+    paper = options.rank is not None or options.tau is not None
+    if paper and (options.prior or options.despike):
+        name = "--prior" if options.prior else "--despike"
+        return f"{name} is for the blind denoiser: leave out either it or --rank and --tau"
+    if options.out_dir is None:
+        if len(options.paths) != 2:
+            return "give IN and OUT, or for any number of inputs --out-dir FOLDER"
+        return "--suffix is for --out-dir; OUT names its own format" if options.suffix else None
+    if not options.out_dir.strip():  # an unset shell variable
+        return "--out-dir is empty"
+    for name in ("report", "residual"):
+        if (file := getattr(options, name)) is not None and PurePath(file).name != file:
+            return f"with --out-dir, --{name} takes a name without a folder, to add to each input's"
+    return None
+
+
+def _joined_nodata(words: Sequence[str]) -> list[str]:
+    """argparse would take the -3.4e38 of `--nodata -3.4e38` for an option."""
+    joined: list[str] = []
+    for word in words:
+        if joined[-1:] == ["--nodata"] and not word.startswith("--"):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 def _add_shared(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--variable", metavar="NAME", help="the cube in a .mat or .npz file")
+    parser.add_argument(
+        "--variable",
+        metavar="NAME",
+        help="the cube in a file that holds several: a name in .mat or .npz, or a path like "
+        "group/reflectance in HDF5, NetCDF or Zarr",
+    )
+    parser.add_argument(
+        "--band-axis",
+        type=int,
+        choices=range(-3, 3),
+        metavar="AXIS",
+        help="the stored array's axis of bands: 0 if they come first, 1, or 2 if last",
+    )
+    parser.add_argument(
+        "--nodata", type=_number, metavar="VALUE", help="the value that marks missing data"
+    )
     parser.add_argument(
         "--all-bands", action="store_true", help="include the bands that the file marks as bad"
     )
@@ -93,6 +170,19 @@ def _address(text: str) -> str:
     if not text.strip():  # an unset shell variable; Dask would start a cluster of its own
         raise argparse.ArgumentTypeError("the address is empty")
     return text
+
+
+def _number(text: str) -> float:
+    try:
+        return int(text) if text.lstrip("-").isdecimal() else float(text)  # 2⁶⁴ − 1 is no float
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, like -9999") from None
+
+
+def _suffix(text: str) -> str:
+    if not text.removeprefix(".").isalnum():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a suffix, like .tif")
+    return "." + text.removeprefix(".")
 
 
 def _rank(text: str) -> int:

@@ -9,12 +9,13 @@ from rctv._runtime.memory import format_size
 from rctv._tiling.denoisers import Blind
 from rctv._tiling.findings import Lines
 from rctv._tiling.pipeline import Outcome
+from rctv._wording import bands_text, ranges_text, spikes_text
 from rctv.io._scene import Metadata
 from rctv.io._source import Source
 
 Facts = list[tuple[str, str]]
 
-_MOST_RANGES = 8
+PASSED = "passed: no scene in the residual, band means kept, most values sound"
 
 
 def size(source: Source) -> str:
@@ -33,7 +34,7 @@ def description(source: Source) -> Facts:
     if metadata.band_names is not None:
         facts.append(("Band names", f"{metadata.band_names[0]} to {metadata.band_names[-1]}"))
     if metadata.good_bands is not None and not metadata.good_bands.all():
-        facts.append(("Marked bad", _bands(np.flatnonzero(~metadata.good_bands))))
+        facts.append(("Marked bad", bands_text(np.flatnonzero(~metadata.good_bands))))
     if metadata.units is not None:
         facts.append(("Units", ", ".join(dict.fromkeys(filter(None, metadata.units)))))
     if metadata.scales is not None or metadata.offsets is not None:
@@ -55,6 +56,8 @@ def findings(outcome: Outcome) -> Facts:
     facts = [("Rank", str(estimate.rank))]
     if len(plan.tiles) > 1:
         facts.append(("Tiles", f"{len(plan.tiles)}, for a budget of {format_size(plan.memory)}"))
+    if estimate.kinds:
+        facts.append(("Noise found", "; ".join(estimate.kinds)))
     sigma = estimate.sigma
     if (known := sigma > 0).any():
         worst = plan.bands[np.nanargmax(sigma)] + 1
@@ -72,15 +75,28 @@ def findings(outcome: Outcome) -> Facts:
             ("Column stripes", _stripes(found.columns, plan.bands)),
             ("Row stripes", _stripes(found.rows, plan.bands)),
         ]
+        if (spikes := _spikes(outcome)) is not None:
+            fate = "removed" if plan.method.despike else "kept (--despike removes them)"
+            count = f"{len(spikes)} spike{'s' * (len(spikes) > 1)}"
+            facts.append(("Cosmic rays", f"{count}, {fate}; at {spikes_text(spikes)}"))
     else:
         facts.append(("Faults", "not told apart by this solver; 'rctv info' lists them"))
     if invalid := 1 - valid / (prod(plan.source.shape[:2]) * len(plan.bands)):
         facts.append(("Nodata or NaN", f"{_percent(invalid)} of the values"))
     if len(bad := np.setdiff1d(np.arange(plan.source.shape[2]), plan.bands)):
-        facts.append(("Left as is", f"{_bands(bad)}, marked bad (--all-bands includes them)"))
+        facts.append(("Left as is", f"{bands_text(bad)}, marked bad (--all-bands includes them)"))
     if len(estimate.passed_bands):
-        facts.append(("Left as is", f"{_bands(plan.bands[estimate.passed_bands])}, flat or empty"))
+        facts.append(
+            ("Left as is", f"{bands_text(plan.bands[estimate.passed_bands])}, flat or empty")
+        )
     return facts
+
+
+def doubts(outcome: Outcome) -> list[str]:
+    """The checks of the result that failed."""
+    from rctv._blind import checks
+
+    return checks.doubts(outcome.findings.evidence, outcome.plan.bands)
 
 
 def band_table(outcome: Outcome, worst: int | None = None) -> tuple[list[str], list[list[str]]]:
@@ -112,11 +128,20 @@ def wavelength_units(metadata: Metadata) -> str:
     return "" if units.lower() == "unknown" else units
 
 
+def _spikes(outcome: Outcome) -> Array | None:
+    if not any(map(len, outcome.findings.spikes)):
+        return None
+    spikes = np.sort(np.concatenate(outcome.findings.spikes))
+    for end in ("first_band", "last_band"):
+        spikes[end] = outcome.plan.bands[spikes[end]]
+    return spikes
+
+
 def _lines(marked: Array, bands: Array) -> str:
     if not marked.any():
         return "none"
-    where = _ranges(np.flatnonzero(marked.any(axis=1)))
-    return f"{marked.sum()} in {_bands(bands[marked.any(axis=0)])}; at {where}"
+    where = ranges_text(np.flatnonzero(marked.any(axis=1)))
+    return f"{marked.sum()} in {bands_text(bands[marked.any(axis=0)])}; at {where}"
 
 
 def _stripes(lines: Lines, bands: Array) -> str:
@@ -124,18 +149,7 @@ def _stripes(lines: Lines, bands: Array) -> str:
     if not marked.any():
         return "none"
     largest = f"{_number(lines.stripe.max())} (band {bands[lines.stripe.max(axis=0).argmax()] + 1})"
-    return f"{marked.sum()} in {_bands(bands[marked.any(axis=0)])}; up to {largest}"
-
-
-def _bands(indices: Array) -> str:
-    return f"band{'s' if len(indices) > 1 else ''} {_ranges(indices)}"
-
-
-def _ranges(indices: Array) -> str:
-    runs = np.split(indices + 1, np.flatnonzero(np.diff(indices) > 1) + 1)
-    texts = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
-    more = sum(map(len, runs[_MOST_RANGES:]))
-    return ", ".join(texts[:_MOST_RANGES]) + (f" and {more} more" if more else "")
+    return f"{marked.sum()} in {bands_text(bands[marked.any(axis=0)])}; up to {largest}"
 
 
 def _number(value: float) -> str:

@@ -66,6 +66,8 @@ def render(outcome: Outcome, output: Path, notes: list[str]) -> str:
         findings=diagnosis.findings(outcome),
         table=diagnosis.band_table(outcome),
         notes=notes,
+        doubts=diagnosis.doubts(outcome),
+        passed=diagnosis.PASSED,
         version=rctv.__version__,
         **content,
     )

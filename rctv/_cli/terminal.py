@@ -20,6 +20,12 @@ def say(text: str, *, error: bool = False) -> None:
     print(shown, file=stream, flush=True)
 
 
+def tell(kind: str, texts: Sequence[str]) -> None:
+    """Notes and warnings go to standard error, even in a quiet run."""
+    for text in texts:
+        say(f"{kind}: {text}", error=True)
+
+
 def show_facts(facts: Sequence[tuple[str, str]]) -> None:
     for name, value in facts:
         say(f"{name:<16}{value}")
@@ -32,13 +38,16 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 
 @contextmanager
-def progress(quiet: bool) -> Iterator[Callable[[str, float], None]]:
+def progress(quiet: bool, title: str | None = None) -> Iterator[Callable[[str, float], None]]:
     """Yield `stage(name, fraction)`: a bar on a terminal, and a line now and then in a log."""
     if quiet:
         yield lambda name, fraction: None
     elif sys.stderr.isatty():
         with _bar() as stage:
-            yield stage
+            yield lambda name, fraction: stage(f"{title}: {name}" if title else name, fraction)
+    elif title:  # among many files, only a slow one is worth lines of its own
+        log = _Log(title)
+        yield lambda name, fraction: log(title, fraction)
     else:
         yield _Log()
 
@@ -46,6 +55,7 @@ def progress(quiet: bool) -> Iterator[Callable[[str, float], None]]:
 @contextmanager
 def _bar() -> Iterator[Callable[[str, float], None]]:
     from rich.console import Console
+    from rich.markup import escape
     from rich.progress import Progress, TimeElapsedColumn
 
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
@@ -56,7 +66,7 @@ def _bar() -> Iterator[Callable[[str, float], None]]:
             if name not in tasks:
                 for earlier in bar.task_ids:
                     bar.remove_task(earlier)
-                tasks[name] = bar.add_task(name, total=None)
+                tasks[name] = bar.add_task(escape(name), total=None)
             if fraction:  # until then the bar pulses
                 bar.update(tasks[name], total=1, completed=fraction)
 
@@ -64,8 +74,8 @@ def _bar() -> Iterator[Callable[[str, float], None]]:
 
 
 class _Log:
-    def __init__(self) -> None:
-        self._name, self._time = "", 0.0
+    def __init__(self, name: str = "") -> None:
+        self._name, self._time = name, time.monotonic()
 
     def __call__(self, name: str, fraction: float) -> None:
         if name != self._name or time.monotonic() > self._time + _LOG_SECONDS:

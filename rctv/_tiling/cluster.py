@@ -5,6 +5,7 @@ task, where the scheduler keeps them, so the work of a lost worker is simply don
 """
 
 import logging
+import os
 import threading
 import time
 import warnings
@@ -23,8 +24,13 @@ from rctv.io._source import Source, cause
 _CONNECT_SECONDS = 10
 _NO_WORKER_SECONDS = 120
 _DISTRIBUTION = "rctv-hsi"
+_THREADS = "RCTV_NUM_THREADS"
 
 _one_tile = threading.Lock()  # the budget is for one tile a process, whatever its thread count
+
+
+class ClusterError(InputError):
+    """The cluster has failed, whatever the file."""
 
 
 class Cluster:
@@ -86,7 +92,7 @@ class Cluster:
         deadline = time.monotonic() + _NO_WORKER_SECONDS
         while not (count := len(self._client.nthreads())):
             if time.monotonic() > deadline:
-                raise InputError(
+                raise ClusterError(
                     f"The Dask scheduler has had no worker for {_NO_WORKER_SECONDS} s. "
                     f"Start some with 'dask worker {self._address}'."
                 )
@@ -121,8 +127,23 @@ class _Parcel:
 
 
 def _denoise_tile(parcel: _Parcel) -> Done:
-    with _one_tile:
+    with _one_tile, _worker_threads():
         return parcel.task(parcel.tile, parcel.stored)
+
+
+@contextmanager
+def _worker_threads() -> Iterator[None]:
+    """Give the tile the worker's `--nthreads`: Dask's nanny has set OMP_NUM_THREADS to 1."""
+    from distributed import get_worker
+
+    if os.environ.get(_THREADS):
+        yield
+        return
+    os.environ[_THREADS] = str(get_worker().state.nthreads)
+    try:
+        yield
+    finally:
+        del os.environ[_THREADS]
 
 
 @contextmanager
@@ -136,11 +157,8 @@ def connect(address: str) -> Iterator[Cluster]:
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address}: {cause(error)}. "
-            "Give the address that 'dask scheduler' prints, like tcp://host:8786."
-        ) from error
+    except Exception as error:  # each of Dask's protocols fails in a way of its own
+        raise InputError(_why_not_connected(address, error)) from error
     try:
         cluster = Cluster(client, address)
         cluster.check_installation()
@@ -148,3 +166,23 @@ def connect(address: str) -> Iterator[Cluster]:
     finally:
         with suppress(OSError):
             client.close(timeout=_CONNECT_SECONDS)
+
+
+def _why_not_connected(address: str, error: Exception) -> str:
+    import dask
+
+    settings = (
+        "Name the files in Dask's configuration, or in DASK_DISTRIBUTED__COMM__TLS__CA_FILE, "
+        "DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT and DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY."
+    )
+    if not address.startswith(("tls://", "wss://")):
+        return (
+            f"No Dask scheduler answers at {address}: {cause(error)}. "
+            "Give the address that 'dask scheduler' prints, like tcp://host:8786."
+        )
+    if not all(dask.config.get(f"distributed.comm.tls.{k}") for k in ("ca-file", "client.cert")):
+        return f"{address} needs TLS certificates, and none are set. {settings}"
+    return (
+        f"No TLS connection to {address}: {cause(error)}. Check that the scheduler is running, "
+        f"and the certificates. {settings}"
+    )

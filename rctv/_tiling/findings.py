@@ -1,13 +1,16 @@
 """What denoising found and did, gathered tile by tile for `rctv info` and the report."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rctv._cube import Array
 from rctv._tiling.tiles import Tile
 from rctv.io._source import Window
+
+if TYPE_CHECKING:
+    from rctv._blind.checks import Evidence
 
 _DETAIL_SIDE = 512
 _OVERVIEW_SIDE = 640
@@ -68,6 +71,8 @@ class Findings:
     removed: Array  # the sum of squared residuals
     overview: Array  # every few pixels of three bands: (before and after, rows, columns, 3)
     details: dict[str, Detail] = field(default_factory=dict)
+    spikes: list[Array] = field(default_factory=list)  # each tile's, placed in the scene
+    evidence: "Evidence | None" = None
 
     @classmethod
     def zeros(cls, size: tuple[int, int], bands: int) -> "Findings":
@@ -80,6 +85,9 @@ class Findings:
         self.columns.add(part.columns, core[1])
         self.outliers += part.outliers
         self.removed += part.removed
+        self.spikes += part.spikes
+        if part.evidence is not None:
+            self.evidence = part.evidence + self.evidence if self.evidence else part.evidence
         size = len(self.rows.count), len(self.columns.count)
         self.overview[:, _shown(core[0], size)[0], _shown(core[1], size)[0]] = part.overview
         for name, detail in part.details.items():
@@ -136,6 +144,15 @@ def examine(
             origin = tile.core[0].start + crop[0].start, tile.core[1].start + crop[1].start
             findings.details[name] = _detail(before[crop], after[crop], band, scores[band], origin)
     return findings
+
+
+def spikes_in_core(spikes: Array, tile: Tile) -> Array:
+    """Those of a padded tile's spikes that lie in its core, at their places in the scene."""
+    placed, inside = spikes.copy(), np.ones(len(spikes), bool)
+    for name, core, padded in zip(("row", "column"), tile.core, tile.padded, strict=True):
+        placed[name] += padded.start
+        inside &= (core.start <= placed[name]) & (placed[name] < core.stop)
+    return placed[inside]
 
 
 def _certain(offsets: Array, count: Array, sigma: Array) -> Array:

@@ -11,8 +11,9 @@ from rctv._cube import Array
 from rctv._runtime.limits import MAX_BANDS
 from rctv._runtime.memory import format_size, release_freed_memory
 from rctv._tiling import tiles as tiling
-from rctv._tiling.denoisers import Estimate, Method, Progress, UnsuitableCubeError
-from rctv._tiling.findings import Findings, examine
+from rctv._tiling.denoisers import Blind, Estimate, Progress, UnsuitableCubeError
+from rctv._tiling.findings import Findings, examine, spikes_in_core
+from rctv._tiling.paper import Paper
 from rctv._tiling.samples import survey
 from rctv._tiling.tiles import Tile
 from rctv._tiling.values import Stored, float_type
@@ -23,8 +24,10 @@ from rctv.io._source import Source
 PROGRAM_BYTES = 450_000_000  # Python, its libraries, GDAL's cache, and numba on a first run
 _FINDINGS_BYTES = 32  # for each row and each column of each band
 _MATRIX_BYTES = 64  # for each pair of bands
+_FLOAT32_REACH = 1 << 20  # up to here, float32 resolves an eighth of a count
 _COLOUR_NANOMETRES = (640, 550, 460)
 
+Method = Blind | Paper
 Stage = Callable[[str, float], None]
 
 
@@ -57,7 +60,10 @@ class Done:
 
 @dataclass(frozen=True)
 class Task:
-    """All that a worker needs besides a tile's values."""
+    """All that a worker needs besides a tile's values.
+
+    `fractional` replaces an integer `dtype` if rounding would undo the denoising.
+    """
 
     method: Method
     bands: Array
@@ -65,17 +71,23 @@ class Task:
     colours: Array
     dtype: np.dtype[Any] | None
     fill: bool
+    fractional: np.dtype[Any] | None = None
 
     def __call__(self, tile: Tile, stored: Stored, progress: Progress | None = None) -> Done:
         cube = stored.floats(self.bands)
-        denoised, findings, estimate = cube, None, None
+        denoised, findings, estimate = cube, None, self.method.estimate
         if np.isfinite(cube).any():
             restored = self.method.restore(cube, progress)
             denoised, estimate = restored.denoised, restored.estimate
             findings = examine(cube, denoised, restored.faults, tile, self.size, self.colours)
+            findings.evidence = restored.evidence
+            if restored.spikes is not None and len(restored.spikes):
+                findings.spikes.append(spikes_in_core(restored.spikes, tile))
         core, values = stored.crop(tile.inner), None
-        if self.dtype is not None:
-            values = core.replaced(self.bands, denoised[tile.inner], self.dtype, self.fill)
+        if (dtype := self.dtype) is not None:
+            if self.fractional is not None and estimate and estimate.needs_fractions:
+                dtype = self.fractional
+            values = core.replaced(self.bands, denoised[tile.inner], dtype, self.fill)
         return Done(tile, values, core.masked, findings, estimate)
 
 
@@ -110,7 +122,7 @@ def make_plan(source: Source, method: Method, memory: int, *, all_bands: bool = 
     if count > MAX_BANDS:
         raise InputError(
             f"{source.path} has {count} bands, and the limit is {MAX_BANDS}. "
-            "Check that its axes are (rows, columns, bands)."
+            "If another axis holds the bands, name it with --band-axis."
         )
     fixed, per_pixel = memory_needs(source, method, len(bands))
     halo, align = method.overlap()
@@ -147,8 +159,12 @@ def run(
     write: Write | None = None,
     dtype: np.dtype[Any] | None = None,
     fill: bool = False,
+    may_widen: bool = False,
 ) -> Outcome:
-    """Fit once, restore every tile, and `write` each as `dtype`."""
+    """Fit once, restore every tile, and `write` each as `dtype`.
+
+    With `may_widen`, all are written as floats instead if rounding would undo the denoising.
+    """
     source, size = plan.source, plan.source.shape[:2]
     stage("Reading", 0)
     limits = plan.max_pixels, plan.sample_pixels
@@ -160,7 +176,11 @@ def run(
     release_freed_memory()
     stage("Estimating the noise", 0)
     colours = _colour_bands(plan, np.flatnonzero(surveyed.high > surveyed.low))
-    task = Task(plan.method.fit(surveyed), plan.bands, size, colours, dtype, fill)
+    fractional = None
+    if may_widen and dtype is not None and dtype.kind != "f":
+        reach = np.nanmax(np.abs([surveyed.low, surveyed.high]))
+        fractional = np.dtype(np.float32 if reach <= _FLOAT32_REACH else np.float64)
+    task = Task(plan.method.fit(surveyed), plan.bands, size, colours, dtype, fill, fractional)
     del surveyed
     release_freed_memory()
     findings, estimate = Findings.zeros(size, len(plan.bands)), None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array
-from rctv.io._scene import invalid_values, nodata_as
+from rctv.io._scene import invalid_values, is_nodata, nodata_as
 from rctv.io._source import Source, Window
 
 _BLOCK_VALUES = 1 << 18
@@ -36,6 +36,13 @@ class Stored:
         cube[invalid] = np.nan
         return cube
 
+    def less(self, written: Array) -> Array:
+        """These values minus `written`, as floats; NaN where they are invalid."""
+        difference = self.floats(np.arange(self.values.shape[2]))
+        with np.errstate(over="ignore"):
+            difference -= written
+        return difference
+
     def replaced(self, bands: Array, denoised: Array, dtype: np.dtype[Any], fill: bool) -> Array:
         """These values as `dtype`, with `denoised` in the chosen bands.
 
@@ -50,8 +57,8 @@ class Stored:
             part = self.crop((slice(top, top + step), slice(0, columns)))
             with np.errstate(over="ignore"):
                 block = part.values.astype(dtype)
-            if old is not None:
-                block[part.values == old] = new
+            if old is not None and dtype != part.values.dtype:
+                block[is_nodata(part.values, self.nodata)] = new
             before, after = part.values[..., bands], denoised[top : top + step]
             use = np.isfinite(after)
             if not fill:
@@ -59,7 +66,7 @@ class Stored:
             if part.masked is not None:
                 use &= ~part.masked[..., None]
             values = _cast(np.where(use, after, 0), dtype)
-            if new is not None and (hit := use & (values == new)).any():
+            if new is not None and (hit := use & is_nodata(values, self.nodata)).any():
                 values[hit] = _beside(new, after[hit])
             block[..., bands] = np.where(use, values, block[..., bands])
             result[top : top + step] = block

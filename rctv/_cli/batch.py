@@ -1,0 +1,197 @@
+"""`rctv denoise *.hdr --out-dir clean`: many files in one process."""
+
+import glob
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from rctv._cli import diagnosis
+from rctv._cli.job import Job, Targets, Workplace, open_input
+from rctv._cli.terminal import progress, say, tell
+from rctv._runtime.memory import release_freed_memory
+from rctv._tiling.cluster import ClusterError
+from rctv.errors import InputError
+from rctv.io._open import open_source
+from rctv.io._source import Source, cause
+from rctv.io._staging import writing
+
+_CLOCK_SECONDS = 2  # the step of file times on FAT and some network disks
+
+
+@dataclass
+class _Entry:
+    """One input. `files` are all that belong to it, such as a header and its data."""
+
+    path: Path
+    files: list[Path] = field(default_factory=list)
+    shape: tuple[int, ...] = ()
+    targets: Targets | None = None
+    outputs: list[Path] = field(default_factory=list)
+    problem: str | None = None
+    skipped: bool = False
+    doubted: bool = False
+
+
+def run(options: Namespace) -> int:
+    folder = Path(options.out_dir).expanduser()
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give --out-dir the name of a folder.")
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    entries = _entries(options, folder)
+    inputs = [file for entry in entries for file in entry.files]
+    _refuse_collisions(entries)
+    with ExitStack() as stack:
+        workplace = Workplace(options, stack)
+        for number, entry in enumerate(entries, 1):
+            label = f"[{number}/{len(entries)}] {entry.path}"
+            if not entry.problem:
+                with _noting_failure(entry):
+                    _denoise(entry, label, options, workplace, inputs)
+            if entry.problem:
+                say(f"{label}: failed. {entry.problem}", error=True)
+            release_freed_memory()
+    failed = [str(entry.path) for entry in entries if entry.problem]
+    doubted = [str(entry.path) for entry in entries if entry.doubted]
+    skipped = sum(entry.skipped for entry in entries)
+    if not options.quiet:
+        done = len(entries) - skipped - len(failed)
+        say(f"{done} denoised, {skipped} skipped as already done, {len(failed)} failed.")
+    for kind, names in (("With warnings", doubted), ("Failed", failed)):
+        tell(kind, [", ".join(names)] if names else [])
+    return 1 if failed else 0
+
+
+def _denoise(
+    entry: _Entry, label: str, options: Namespace, workplace: Workplace, inputs: list[Path]
+) -> None:
+    assert entry.targets is not None
+    started = time.monotonic()
+    _refuse_to_replace(entry, inputs)
+    if not options.overwrite and _is_done(entry, options):
+        if not options.quiet:
+            say(f"{label}: skipped, since {entry.targets.cube} is there (--overwrite redoes it).")
+        entry.skipped = True
+        return
+    job = Job(open_input(entry.path, options), entry.targets, options, entry.files)
+    with progress(options.quiet, label) as stage:
+        outcome = job.run(workplace, stage)
+    if not options.quiet:
+        say(f"{label}: wrote {entry.targets.cube} in {time.monotonic() - started:.1f} s.")
+        for name, value in diagnosis.findings(outcome):
+            if name in ("Noise found", "Cosmic rays"):
+                say(f"    {name}: {value}")
+    doubts = diagnosis.doubts(outcome)
+    tell(f"Note on {entry.path}", job.notes)
+    tell(f"Warning on {entry.path}", doubts)
+    entry.doubted = bool(doubts)
+
+
+def _entries(options: Namespace, folder: Path) -> list[_Entry]:
+    """One entry for each cube, in the order given, however many of its files were named."""
+    entries, paths = [], list(_expanded(options.paths))
+    lenient = Namespace(**vars(options) | {"overwrite": True})
+    for path in paths:
+        if path.resolve() == folder.resolve() and len(paths) > 1:
+            continue  # `*` has matched the results of the last run
+        entry = _Entry(path, [path])
+        with _noting_failure(entry):
+            source = open_input(path, options, inspect=False)
+            entry.files, entry.shape = source.files, source.shape
+            entry.targets = _targets(source, path, options, folder)
+            entry.outputs = Job(source, entry.targets, lenient, source.files).files
+        entries.append(entry)
+    # A header speaks for its data file, so that `*` and `*.hdr` give the same outputs.
+    ranked = sorted(entries, key=lambda e: (bool(e.problem), e.path.suffix.lower() != ".hdr"))
+    cubes, parts, kept = set(), set(), set()
+    for entry in ranked:
+        files = frozenset(file.resolve() for file in entry.files)
+        if files not in cubes and not (entry.problem and files <= parts):
+            cubes.add(files)
+            parts |= files
+            kept.add(id(entry))
+    return [entry for entry in entries if id(entry) in kept]
+
+
+def _expanded(names: list[str]) -> Iterator[Path]:
+    """Windows' shells leave `*` to the program. A pattern that matches nothing stays, and fails."""
+    for name in names:
+        path = Path(name).expanduser()
+        literal = not glob.has_magic(name) or path.exists()
+        matches = [] if literal else sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207
+        yield from map(Path, matches) if matches else [path]
+
+
+def _targets(source: Source, path: Path, options: Namespace, folder: Path) -> Targets:
+    named = Path(path.resolve().name if path.name in ("", "..") else path.name)
+    suffix = options.suffix or source.output_suffix
+    stem = named.name if path.is_dir() and named.suffix != ".zarr" else named.stem
+    if options.suffix is None and named.suffix.lower() == suffix.lower():
+        suffix = named.suffix
+    residual, report = (
+        None if name is None else folder / f"{stem}_{name}"
+        for name in (options.residual, options.report)
+    )
+    return Targets(folder / (stem + suffix), residual, report)
+
+
+def _refuse_collisions(entries: list[_Entry]) -> None:
+    owners: dict[str, _Entry] = {}
+    for entry in entries:
+        for file in entry.outputs:
+            # Windows and macOS do not tell upper from lower case.
+            if (owner := owners.setdefault(file.name.casefold(), entry)) is not entry:
+                raise InputError(
+                    f"{owner.path} and {entry.path} would both be written to {file}, so nothing "
+                    "was done. Rename one, or give each a run with an --out-dir of its own."
+                )
+
+
+def _refuse_to_replace(entry: _Entry, inputs: list[Path]) -> None:
+    for output in filter(Path.exists, entry.outputs):
+        if any(file.exists() and output.samefile(file) for file in inputs):
+            raise InputError(
+                f"Writing {output} would replace another input, which is never done. "
+                "Choose another --out-dir."
+            )
+
+
+def _is_done(entry: _Entry, options: Namespace) -> bool:
+    """Whether the outputs are there. One that cannot have come from this input is an error."""
+    assert entry.targets is not None
+    named = [entry.targets.cube, entry.targets.residual, entry.targets.report]
+    if not all(Path(name).exists() for name in named if name is not None):
+        return False
+    output, advice = Path(entry.targets.cube), "Delete it, or redo all with --overwrite."
+    if output.stat().st_mtime < max(file.stat().st_mtime for file in entry.files) - _CLOCK_SECONDS:
+        raise InputError(f"{output} is older than its input. {advice}")
+    if _shape_of(output, options) != entry.shape:
+        raise InputError(f"{output} exists, but is not this input's result. {advice}")
+    return True
+
+
+def _shape_of(output: Path, options: Namespace) -> tuple[int, ...] | None:
+    """A file that was written back as itself needs the options that its input needed."""
+    for variable, band_axis in ((None, None), (options.variable, options.band_axis)):
+        try:
+            return open_source(output, variable, band_axis=band_axis, inspect=False).shape
+        except InputError:
+            continue
+    return None
+
+
+@contextmanager
+def _noting_failure(entry: _Entry) -> Iterator[None]:
+    try:
+        yield
+    except (ClusterError, BrokenPipeError):
+        raise
+    except InputError as error:
+        entry.problem = str(error)
+    except MemoryError:
+        entry.problem = "Out of memory. Set a smaller budget with --memory."
+    except Exception as error:
+        entry.problem = f"{type(error).__name__}: {cause(error)}."

@@ -1,0 +1,182 @@
+"""Denoising one file: its outputs are checked first, and appear only when they are complete."""
+
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rctv._cube import Array
+from rctv._runtime.memory import available_memory
+from rctv._tiling import cluster, pipeline
+from rctv._tiling.denoisers import Blind
+from rctv._tiling.paper import DEFAULT_TAU, Paper
+from rctv._tiling.values import Stored, float_type
+from rctv.errors import InputError
+from rctv.io._open import open_source
+from rctv.io._output import Output, Write
+from rctv.io._source import Source, Window
+from rctv.io._staging import check_folder, check_target, staged, writing
+
+_CLUSTER_MEMORY = 2_000_000_000  # keeps tiles many, and small enough to send
+
+
+def open_input(path: str | Path, options: Namespace, *, inspect: bool = True) -> Source:
+    return open_source(
+        path, options.variable, band_axis=options.band_axis, nodata=options.nodata, inspect=inspect
+    )
+
+
+class Workplace:
+    """This process or a Dask cluster, and the memory that a tile may take there."""
+
+    def __init__(self, options: Namespace, stack: ExitStack) -> None:
+        self.runner: pipeline.Runner = pipeline.run_here
+        free = available_memory()
+        memory = max(free // 2, min(free, 2 * pipeline.PROGRAM_BYTES))
+        if options.scheduler is not None:
+            workers = stack.enter_context(cluster.connect(options.scheduler))
+            self.runner = workers.run
+            memory = min(memory, _CLUSTER_MEMORY, workers.worker_memory() or memory)
+        self._memory = memory if options.memory is None else options.memory
+        self._all_bands = options.all_bands
+
+    def plan(self, source: Source, method: pipeline.Method) -> pipeline.Plan:
+        return pipeline.make_plan(source, method, self._memory, all_bands=self._all_bands)
+
+
+@dataclass(frozen=True)
+class Targets:
+    cube: str | Path
+    residual: str | Path | None
+    report: str | Path | None
+
+
+class _RetypedError(Exception):
+    """Discards an output that was begun with another type."""
+
+
+class Job:
+    """`notes` say what was assumed or lost; `run` may add to them."""
+
+    def __init__(
+        self, source: Source, targets: Targets, options: Namespace, protected: Sequence[Path]
+    ) -> None:
+        self._source, self._targets, self._options = source, targets, options
+        self._protected = protected
+        self.output = self._cube_output(
+            np.dtype(source.dtype if options.dtype in (None, "input") else options.dtype)
+        )
+        self._residual = (
+            None if targets.residual is None else self._residual_output(targets.residual)
+        )
+        self._report = None if targets.report is None else self._report_path(targets.report)
+        if len({str(file.resolve()).casefold() for file in self.files}) < len(self.files):
+            raise InputError(
+                f"The residual {targets.residual} would share a file with the result. "
+                "Give it another name."
+            )
+        self.notes = source.notes + self.output.notes
+
+    @property
+    def files(self) -> list[Path]:
+        """All that will be written."""
+        files = [*self.output.files, *(self._residual.files if self._residual else [])]
+        return files + ([self._report] if self._report else [])
+
+    def run(self, workplace: Workplace, stage: pipeline.Stage) -> pipeline.Outcome:
+        options = self._options
+        plan = workplace.plan(self._source, _method(options))
+        with ExitStack() as stack:
+            if self._report is not None:
+                (page,) = stack.enter_context(staged([self._report], overwrite=options.overwrite))
+            with self._writer() as write:
+                outcome = pipeline.run(
+                    plan,
+                    stage,
+                    runner=workplace.runner,
+                    write=write,
+                    dtype=self.output.dtype,
+                    fill=options.fill,
+                    may_widen=options.dtype is None,
+                )
+            if self._report is not None:
+                from rctv._cli.report import render
+
+                text = render(outcome, self.output.path, self.notes)
+                with writing(self._report):
+                    page.write_text(text, "utf-8", "replace")
+        return outcome
+
+    @contextmanager
+    def _writer(self) -> Iterator[Write]:
+        """The output is begun before the work, so that it fails early. Only the first tile then
+        shows whether it needs floats."""
+        with ExitStack() as others, ExitStack() as cube:
+            write_residual = self._residual and others.enter_context(self._residual.open())
+            write_cube = cube.enter_context(self.output.open())
+
+            def write(window: Window, block: Array, masked: Array | None) -> None:
+                nonlocal write_cube
+                if block.dtype != self.output.dtype:
+                    with suppress(_RetypedError), cube.pop_all():
+                        raise _RetypedError
+                    self._widen(block.dtype)
+                    write_cube = cube.enter_context(self.output.open())
+                write_cube(window, block, masked)
+                if write_residual:
+                    write_residual(window, Stored.read(self._source, window).less(block), None)
+
+            yield write
+
+    def _widen(self, dtype: np.dtype[Any]) -> None:
+        self.output = self._cube_output(dtype)
+        self.notes += [note for note in self.output.notes if note not in self.notes]
+        self.notes.append(
+            f"{self.output.path.name} holds {dtype}, not {self._source.dtype}: the noise is so few "
+            "counts that rounding would undo the denoising. --dtype input rounds all the same."
+        )
+
+    def _cube_output(self, dtype: np.dtype[Any]) -> Output:
+        source = self._source
+        return Output(
+            self._targets.cube,
+            source.shape,
+            dtype,
+            source.metadata,
+            overwrite=self._options.overwrite,
+            protected=self._protected,
+            has_mask=source.has_mask,
+            source=source,
+        )
+
+    def _residual_output(self, path: str | Path) -> Output:
+        # A difference keeps the scale of the stored values, but not their offset.
+        metadata = replace(self._source.metadata, nodata=np.nan, offsets=None)
+        return Output(
+            path,
+            self._source.shape,
+            float_type(self._source.dtype),
+            metadata,
+            overwrite=self._options.overwrite,
+            protected=self._protected,
+        )
+
+    def _report_path(self, name: str | Path) -> Path:
+        path = Path(name).expanduser()
+        check_folder(path)
+        if path.suffix.lower() not in (".html", ".htm"):
+            raise InputError(
+                f"The report is a web page, so end its name in .html, not {path.name}."
+            )
+        check_target(path, overwrite=self._options.overwrite, protected=self._protected)
+        return path
+
+
+def _method(options: Namespace) -> pipeline.Method:
+    if options.rank is None and options.tau is None:
+        return Blind(options.prior or "nonlocal", options.despike)
+    return Paper(options.rank, DEFAULT_TAU if options.tau is None else options.tau)
