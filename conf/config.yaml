@@ -10,8 +10,10 @@ defaults:
 
 seed: 0  # of the noise
 quick: false  # true: a 48×48 crop of the first scene, in a table of its own
+clip: false  # true: clip each estimate to [0, 1] before scoring it
 curves: false  # true: MPSNR and MSSIM after each iteration, for methods that take a callback
 sweep: false  # true: these runs feed a plot and get no table
+export: null  # a folder for each run's noisy, clean and denoised cubes, as .mat files
 dry_run: false  # true: check the configs and the data, estimate the time, and run nothing
 tracking:
   uri: null  # null: MLFLOW_TRACKING_URI, or else mlflow.db in the working directory

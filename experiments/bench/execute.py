@@ -1,136 +1,205 @@
 """Make one run: add noise, denoise, score, and record."""
 
 import json
+import math
 import tempfile
 import time
 import traceback
+from contextlib import chdir
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from omegaconf import OmegaConf
-from PIL import Image, ImageDraw
 
 from rctv import metrics
 from rctv._cube import Array
 from rctv.errors import InputError, UnavailableError
 from rctv.experiments.bench import timing
+from rctv.experiments.bench.exchange import Export
+from rctv.experiments.bench.launchers import is_launchers_stop
 from rctv.experiments.bench.plan import Run
+from rctv.experiments.bench.preview import save_preview
 from rctv.experiments.config.noise import noise_rng
 from rctv.experiments.tracking import extracts
 from rctv.experiments.tracking.environment import environment
 from rctv.experiments.tracking.fingerprints import cube_digest
 from rctv.experiments.tracking.store import Store, is_finished
 
-_PREVIEW_SIDE = 256
-_PREVIEW_TITLE_HEIGHT = 18
+_SAME_MPSNR = 0.01  # dB; rounding differs between machines and thread counts
 
 _noisy_scores: dict[tuple[str, str], dict[str, float]] = {}
 
 
-def execute(run: Run, store: Store) -> tuple[Any, bool]:
-    """The run as MLflow holds it afterwards, and whether it had finished before."""
+@dataclass(frozen=True)
+class Executed:
+    tracked: Any
+    """The run as MLflow holds it afterwards."""
+    reused: bool
+    warnings: list[str]
+
+
+def execute(run: Run, store: Store, working_folder: Path) -> Executed:
+    """Make the run unless it has finished before. The method is called in `working_folder`."""
+    attempt = _Attempt(run, working_folder)
+    export = Export(run) if run.config["export"] is not None else None
+    if export:
+        export.write_inputs(attempt.noisy, attempt.clean, attempt.input_hash)
+    wants_estimate = export is not None and export.lacks_estimate()
     tags = {
         run.request_tag: json.dumps({**run.request, "time": time.time()}),
         "study": run.request["study"],
         "parameters": json.dumps(run.parameters, default=str),
     }
     tracked = store.request(run.key, run.name, run.params, tags)
-    if is_finished(tracked):
-        return tracked, True
-    run_id = tracked.info.run_id
-    store.start(run_id, environment())
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        _save_config(run, folder / "config.yaml")
-        try:
-            outcome = {"status": "finished", **_denoise_and_score(run, folder)}
-        except UnavailableError as error:
-            outcome = {"status": "skipped", "reason": str(error)}
-        except KeyboardInterrupt:
-            store.end(run_id, "failed", reason="Interrupted.")
-            raise
-        except (Exception, SystemExit) as error:
-            (folder / "traceback.txt").write_text(traceback.format_exc(), encoding="utf-8")
-            outcome = {"status": "failed", "reason": describe(error)}
-        return store.end(run_id, artifacts=folder, **outcome), False
+    reused = is_finished(tracked)
+    if not reused:
+        tracked = attempt.record(store, tracked.info.run_id)
+    if export and wants_estimate and is_finished(tracked):
+        if reused:
+            attempt.check_repeats(tracked)
+        export.write_estimate(attempt.measured.estimate, attempt.input_hash)
+    return Executed(tracked, reused, attempt.warnings)
 
 
 def describe(error: BaseException) -> str:
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
-def _denoise_and_score(run: Run, folder: Path) -> dict[str, Any]:
-    if run.unavailable:
-        raise UnavailableError(run.unavailable)
-    config, cube = run.config, run.scene.cube()
-    clean = cube if config["dataset"]["has_reference"] else None
-    noisy = run.noise(cube, noise_rng(run.scene.name, config["noise"]["name"], config["seed"]))
-    input_hash = cube_digest(noisy)
+class _Attempt:
+    """A run's cubes, each made when it is first needed."""
 
-    def score_iterate(iterate: Array) -> dict[str, float]:
-        return {"mpsnr": metrics.mpsnr(cube, iterate), "mssim": metrics.mssim(cube, iterate)}
+    def __init__(self, run: Run, working_folder: Path) -> None:
+        self._run, self._config, self._working_folder = run, run.config, working_folder
+        self.warnings: list[str] = []
 
-    info = config["method"]["info"]
-    timing.warm_up(run.method, noisy, run.parameters, info.get("warm_up", timing.WARM_UP_SIDE))
-    measured = timing.measure(
-        run.method, noisy, run.parameters, score_iterate if config["curves"] else None
-    )
-    estimate = _checked(measured.estimate, noisy)
+    @cached_property
+    def _cube(self) -> Array:
+        return self._run.scene.cube()
 
-    values = {"seconds": measured.seconds, "peak_memory_mb": measured.peak_memory_mb}
-    if measured.curves:
-        values["iterations"] = max(map(len, measured.curves.values()))
-    if clean is not None:
-        pair = run.scene.digest, input_hash
-        if pair not in _noisy_scores:
-            _noisy_scores[pair] = metrics.scores(clean, noisy)
-        values |= metrics.scores(clean, estimate)
-        values |= {f"noisy_{name}": value for name, value in _noisy_scores[pair].items()}
+    @property
+    def clean(self) -> Array | None:
+        return self._cube if self._config["dataset"]["has_reference"] else None
 
-    display = config["dataset"].get("display") or {}
-    extracts.save(
-        folder / extracts.ARTIFACT,
-        clean=clean,
-        noisy=noisy,
-        estimate=estimate,
-        display=display,
-        coefficients=info["name"] == "rctv" and config["noise"]["name"] == "a",
-    )
-    panels = {"clean": clean, "noisy": noisy, "denoised": estimate}
-    _save_preview(folder / "preview.png", panels, display)
-    return {"metrics": values, "curves": measured.curves, "tags": {"input_hash": input_hash}}
+    @cached_property
+    def noisy(self) -> Array:
+        scene, config = self._run.scene, self._config
+        if (real := scene.noisy()) is not None:
+            return real
+        rng = noise_rng(scene.name, config["noise"]["name"], config["seed"])
+        return self._run.noise(self._cube, rng)
+
+    @cached_property
+    def input_hash(self) -> str:
+        return cube_digest(self.noisy)
+
+    @cached_property
+    def measured(self) -> timing.Measurement:
+        run, noisy = self._run, self.noisy
+        if run.unavailable:
+            raise UnavailableError(run.unavailable)
+        if run.precomputed is not None:
+            file = {"path": str(run.precomputed.checked_file(self.input_hash))}
+            result = timing.Measurement(run.method(noisy, **run.parameters | file))
+        else:
+            side = self._config["method"]["info"].get("warm_up", timing.WARM_UP_SIDE)
+            scorer = self._score_iterate if self._config["curves"] else None
+            with chdir(self._working_folder):
+                timing.warm_up(run.method, noisy, run.parameters, side)
+                result = timing.measure(run.method, noisy, run.parameters, scorer)
+        _check_estimate(result.estimate, noisy)
+        return result
+
+    def record(self, store: Store, run_id: str) -> Any:
+        store.start(run_id, environment())
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            self._save_config(folder / "config.yaml")
+            try:
+                outcome = {"status": "finished", **self._results(folder)}
+            except UnavailableError as error:
+                outcome = {"status": "skipped", "reason": str(error)}
+            except KeyboardInterrupt:
+                store.end(run_id, "failed", reason="Interrupted.")
+                raise
+            except (Exception, SystemExit) as error:
+                if is_launchers_stop(error):
+                    raise
+                (folder / "traceback.txt").write_text(traceback.format_exc(), encoding="utf-8")
+                outcome = {"status": "failed", "reason": describe(error)}
+            tracked = store.end(run_id, artifacts=folder, **outcome)
+        if cause := tracked.data.tags.get("upload_error"):
+            self.warnings.append(f"Scores are recorded, but not the files for figures: {cause}")
+        return tracked
+
+    def check_repeats(self, tracked: Any) -> None:
+        """A finished run's estimate is not stored, so it is made again, and must be the same."""
+        recorded, estimate = tracked.data.metrics.get("mpsnr"), self.measured.estimate
+        same = tracked.data.tags.get("input_hash", self.input_hash) == self.input_hash
+        if same and recorded is not None:
+            again = metrics.mpsnr(self._cube, self._as_scored(estimate))
+            same = math.isclose(again, recorded, abs_tol=_SAME_MPSNR)
+        if not same:
+            raise InputError(
+                f"{self._run.name} does not repeat its recorded result, so that cannot be "
+                "exported. Make it anew, with export= and another tracking.experiment."
+            )
+
+    def _results(self, folder: Path) -> dict[str, Any]:
+        run, config, clean, noisy = self._run, self._config, self.clean, self.noisy
+        measured = self.measured
+        estimate = self._as_scored(measured.estimate)
+        values: dict[str, float] = {}
+        if run.precomputed is None:
+            values |= {"seconds": measured.seconds, "peak_memory_mb": measured.peak_memory_mb}
+        if measured.curves:
+            values["iterations"] = max(map(len, measured.curves.values()))
+        if clean is not None:
+            pair = run.scene.digest, self.input_hash
+            if pair not in _noisy_scores:
+                _noisy_scores[pair] = metrics.scores(clean, noisy)
+            values |= metrics.scores(clean, estimate)
+            values |= {f"noisy_{name}": value for name, value in _noisy_scores[pair].items()}
+
+        display = config["dataset"].get("display") or {}
+        extracts.save(
+            folder / extracts.ARTIFACT,
+            clean=clean,
+            noisy=noisy,
+            estimate=estimate,
+            display=display,
+            coefficients=run.params["method"] == "rctv" and config["noise"]["name"] == "a",
+        )
+        panels = {"clean": clean, "noisy": noisy, "denoised": estimate}
+        save_preview(folder / "preview.png", panels, display)
+        tags = {"input_hash": self.input_hash}
+        if run.files_have_changed():  # the key no longer says what the method read
+            tags["key"] = f"{run.key}-changed"
+            self.warnings.append(
+                f"Files that {run.params['method']} names changed while it ran, so its runs will "
+                "be made again. If it writes there, list that parameter under info.ignore_files."
+            )
+        return {"metrics": values, "curves": measured.curves, "tags": tags}
+
+    def _as_scored(self, estimate: Array) -> Array:
+        return np.clip(estimate, 0, 1) if self._config["clip"] else estimate
+
+    def _score_iterate(self, iterate: Array) -> dict[str, float]:
+        pair = self._cube, self._as_scored(iterate)
+        return {"mpsnr": metrics.mpsnr(*pair), "mssim": metrics.mssim(*pair)}
+
+    def _save_config(self, path: Path) -> None:
+        # The tracking block stays out, since a server's address may hold a password.
+        config = {key: value for key, value in self._config.items() if key != "tracking"}
+        config["method"] = config["method"] | self._run.parameters
+        OmegaConf.save({"scene": self._run.scene.name, **config}, path)
 
 
-def _checked(returned: Any, noisy: Array) -> Array:
+def _check_estimate(returned: Any, noisy: Array) -> None:
     if not isinstance(returned, np.ndarray) or returned.shape != noisy.shape:
         got = returned.shape if isinstance(returned, np.ndarray) else type(returned).__name__
         raise InputError(f"A method must return an array of shape {noisy.shape}, not {got}.")
     if not np.isfinite(returned).all():
         raise InputError("The method returned NaN or infinite values. Check its parameters.")
-    return returned
-
-
-def _save_config(run: Run, path: Path) -> None:
-    # The tracking block stays out, since a server's address may hold a password.
-    config = {key: value for key, value in run.config.items() if key != "tracking"}
-    config["method"] = config["method"] | run.parameters
-    OmegaConf.save({"scene": run.scene.name, **config}, path)
-
-
-def _save_preview(path: Path, cubes: dict[str, Array | None], display: dict[str, Any]) -> None:
-    panels = {
-        title: Image.fromarray(extracts.false_colour(cube, display))
-        for title, cube in cubes.items()
-        if cube is not None
-    }
-    full = panels["noisy"].size
-    width, height = (max(1, side * _PREVIEW_SIDE // max(full)) for side in full)
-    step = _PREVIEW_SIDE + 4
-    sheet = Image.new("RGB", (step * len(panels), height + _PREVIEW_TITLE_HEIGHT), "white")
-    for index, (title, panel) in enumerate(panels.items()):
-        # Picking pixels keeps the noise visible, which averaging them would not.
-        resized = panel.resize((width, height), Image.Resampling.NEAREST)
-        sheet.paste(resized, (index * step, _PREVIEW_TITLE_HEIGHT))
-        ImageDraw.Draw(sheet).text((index * step + 2, 3), title, fill="black")
-    sheet.save(path, compress_level=1)

@@ -23,7 +23,9 @@ _STYLES = {"failed": "red", "skipped": "yellow"}
 
 
 def announce(folder: Path, **message: Any) -> None:
-    """Send `started=name`, `ended=name, key=, record=, reused=` or `problem=text, fatal=`."""
+    """Send `started=name`, `ended=name, key=, record=, reused=`, `warning=text`, or
+    `problem=text, fatal=`.
+    """
     path = folder / f"progress-{socket.gethostname()}-{os.getpid()}.jsonl"
     with path.open("a", encoding="utf-8") as file:
         file.write(json.dumps(message) + "\n")
@@ -63,8 +65,12 @@ class Watcher:
             disable=not console.is_terminal,
         )
 
-    def start(self, expected_seconds: Mapping[str, float]) -> None:
-        """Follow the runs with these keys. The bar moves by expected time, not by count."""
+    def start(self, expected_seconds: Mapping[str, float], *, in_turn: bool = False) -> None:
+        """Follow the runs with these keys. The bar moves by expected time, not by count.
+
+        A search's keys are not known ahead, so there each run that ends takes the next `in_turn`.
+        """
+        self._in_turn = in_turn
         self._discard_messages()  # of an earlier command that was given the same folder
         self._waiting = dict(expected_seconds)
         self._count, self._total = len(self._waiting), sum(self._waiting.values())
@@ -109,6 +115,10 @@ class Watcher:
     def _handle(self, message: dict[str, Any]) -> None:
         if "problem" in message:
             self.report_problem(message["problem"], message["fatal"])
+        elif "warning" in message:
+            if message["warning"] not in self._reasons:
+                self._reasons.add(message["warning"])
+                self._say(f"Warning: {message['warning']}", "skipped")
         elif "started" in message:
             self._bar.update(self._task, description=message["started"])
         else:
@@ -118,7 +128,7 @@ class Watcher:
         if reused and all(earlier["run_id"] != record["run_id"] for earlier in self.records):
             self.reused.add(record["run_id"])
         self.records.append(record)
-        self._waiting.pop(key, None)
+        self._waiting.pop(next(iter(self._waiting), key) if self._in_turn else key, None)
         left = sum(self._waiting.values())
         state = f"{self._count - len(self._waiting)}/{self._count}"
         if 0 < left < 0.98 * self._total:
@@ -131,8 +141,9 @@ class Watcher:
                 self._reasons.add(record["reason"])
                 self._say(f"{name} {record['status']}: {record['reason']}", record["status"])
         elif self._bar.disable and not reused:
-            score = "" if record["mpsnr"] is None else f"{record['mpsnr']:.2f} dB, "
-            self._say(f"[{state}] {name}: {score}{record['seconds']:.3g} s")
+            shown = (("mpsnr", "{:.2f} dB"), ("seconds", "{:.3g} s"))
+            values = [form.format(record[at]) for at, form in shown if record[at] is not None]
+            self._say(f"[{state}] {name}: {', '.join(values) or 'read'}")
 
     def _say(self, text: str, status: str = "") -> None:
         self._console.print(text, style=_STYLES.get(status), markup=False, soft_wrap=True)

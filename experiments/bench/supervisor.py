@@ -15,6 +15,7 @@ from omegaconf import DictConfig
 from rich.console import Console
 
 from rctv.errors import InputError, UnavailableError
+from rctv.experiments.bench import search
 from rctv.experiments.bench.execute import describe
 from rctv.experiments.bench.plan import Run, plan_runs
 from rctv.experiments.bench.progress import Watcher, duration
@@ -36,6 +37,7 @@ class Supervisor:
     def start(self) -> None:
         """Report every bad job at once, say how long the rest will take, and show the bar."""
         _check_launcher(self._config)
+        search.check(self._config)
         planned: list[Run] = []
         problems: dict[str, bool] = {}
         with self._console.status("Checking the configs and the data"):
@@ -55,15 +57,23 @@ class Supervisor:
         save_view(store)
         expected = _expected_seconds(planned, store)
         total = len({run.key for run in planned})
-        if total:
+        if trials := search.trials(self._config):
+            # One setting stands for every trial.
+            seconds = list(_expected_seconds(planned, store, again=True).values()) * trials
+            expected = {str(index): cost for index, cost in enumerate(seconds)}
+            self._say(
+                f"{trials} trials; about {duration(sum(seconds))} of work on one worker. "
+                f"Recording in {shown(store.uri)}"
+            )
+        elif total:
             plan = f"{total} run{'s' * (total > 1)}, {total - len(expected)} finished before"
             if expected:
                 plan += f"; about {duration(sum(expected.values()))} of work on one worker"
             self._say(f"{plan}. Recording in {shown(store.uri)}")
-        if self._config.dry_run:
+        if not self._config.dry_run:
+            self._watcher.start(expected, in_turn=bool(trials))
+        elif not trials:
             self._say_time_by_method(planned, expected)
-        else:
-            self._watcher.start(expected)
 
     def stop(self) -> None:
         self._watcher.stop()
@@ -75,8 +85,12 @@ class Supervisor:
         console = Console(highlight=False)
         if not console.is_terminal:
             console.width = 160
-        for _, rows in runs.groupby("table", sort=False):
-            console.print(terminal_table(rows))
+        if search.trials(self._config):
+            winner = search.winner(output_folder(self._config.hydra))
+            console.print(winner, markup=False, soft_wrap=True)
+        else:
+            for _, rows in runs.groupby("table", sort=False):
+                console.print(terminal_table(rows))
         counts = Counter({row["run_id"]: row["status"] for row in watcher.records}.values())
         self._say(
             f"{counts['finished']} finished ({len(watcher.reused)} of them before), "
@@ -88,6 +102,9 @@ class Supervisor:
             self._say(
                 "Each failed run has a traceback.txt in MLflow. The same command retries them."
             )
+        if not (watcher.records or watcher.problems):
+            self._say("No job reported back. Every worker must be able to write to outputs/.")
+            return False
         return not counts["failed"] and not any(watcher.problems.values())
 
     def _say_time_by_method(self, planned: Sequence[Run], expected: dict[str, float]) -> None:
@@ -125,20 +142,23 @@ def _check_launcher(config: DictConfig) -> None:
 
 
 def _jobs(config: DictConfig) -> list[DictConfig]:
-    """The configs that Hydra is about to launch; none if its sweeper picks them as it goes."""
+    """The configs that Hydra is about to launch; for a search, one that stands for them."""
     hydra = config.hydra
     if hydra.mode != RunMode.MULTIRUN:
         return [config]
-    if not hydra.sweeper._target_.endswith("BasicSweeper"):
-        return []
     loader = GlobalHydra.instance().config_loader()
     arguments = [f"{key}={value}" for key, value in (hydra.sweeper.params or {}).items()]
     parsed = OverridesParser.create(loader).parse_overrides([*arguments, *hydra.overrides.task])
-    (batch,) = BasicSweeper.split_arguments(parsed, None)
+    if hydra.sweeper._target_.endswith("BasicSweeper"):
+        (batch,) = BasicSweeper.split_arguments(parsed, None)
+    else:
+        batch = [search.first_setting(parsed)] if search.trials(config) else []
     return [loader.load_sweep_config(config, overrides) for overrides in batch]
 
 
-def _expected_seconds(planned: Sequence[Run], store: Store) -> dict[str, float]:
+def _expected_seconds(
+    planned: Sequence[Run], store: Store, *, again: bool = False
+) -> dict[str, float]:
     """For each run still to make: from the method's runs at that size, or else its stated cost."""
     finished: set[str] = set()
     paces: dict[tuple[str, tuple[int, ...]], list[float]] = defaultdict(list)
@@ -147,11 +167,11 @@ def _expected_seconds(planned: Sequence[Run], store: Store) -> dict[str, float]:
             finished.add(tracked.data.tags["key"])
             shape = record["rows"], record["columns"], record["bands"]
             size = math.prod(shape) / _PAPER_VOXELS
-            paces[record["method"], shape].append(record["seconds"] / size)
+            paces[record["method"], shape].append((record["seconds"] or 0) / size)
 
     expected = {}
     for run in planned:
-        if run.key not in finished:
+        if again or run.key not in finished:
             info = run.config["method"]["info"]
             earlier = paces.get((info["name"], run.scene.shape))
             pace = median(earlier) if earlier else float(info.get("cost", 10))

@@ -6,7 +6,7 @@ import time
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +15,7 @@ from numba.core.event import install_timer
 
 from rctv._cube import Array
 from rctv._runtime.memory import release_freed_memory
+from rctv.experiments.bench.launchers import is_launchers_stop
 from rctv.experiments.tracking.fingerprints import digest
 
 WARM_UP_SIDE = 32
@@ -48,10 +49,14 @@ def warm_up(method: Method, cube: Array, parameters: Mapping[str, Any], side: in
     _warm.add(key)
     for attempt in range(_WARM_UP_TRIES):
         length = side << attempt
-        # The corner may be too small for a patch or a rank. Real faults recur in the timed call.
-        with suppress(Exception, SystemExit), warnings.catch_warnings(action="ignore"):
-            method(cube[:length, :length].copy(), **parameters)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                method(cube[:length, :length].copy(), **parameters)
             return
+        # The corner may be too small for a patch or a rank. Real faults recur in the timed call.
+        except (Exception, SystemExit) as error:
+            if is_launchers_stop(error):
+                raise
 
 
 def measure(

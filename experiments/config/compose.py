@@ -1,23 +1,62 @@
-"""Find the methods, and resolve their configs, outside a Hydra application."""
+"""The one way to the configs: the running Hydra application's, or else those of rctv.conf."""
 
-from importlib.resources import files
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from hydra import compose, initialize_config_module
-from hydra.errors import HydraException
+from hydra._internal.utils import get_args_parser
+from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.global_hydra import GlobalHydra
+from hydra.errors import HydraException, MissingConfigException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from rctv.errors import InputError
 
 
+def resolve(group: str, config_dir: Path | None = None, **choices: str) -> dict[str, Any]:
+    """The config of `group` that `rctv-bench` would use for these choices, such as noise="a"."""
+    overrides = [f"{name}={choice}" for name, choice in choices.items()]
+    try:
+        with _packaged(config_dir):
+            resolved: Any = OmegaConf.to_container(
+                compose("config", overrides)[group], resolve=True
+            )
+    except MissingConfigException as error:
+        known = f" Choose from {', '.join(error.options)}." if error.options else ""
+        raise InputError(f"There is no {error.missing_cfg_file}.{known}") from None
+    except (HydraException, OmegaConfBaseException) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"Cannot compose {' '.join(overrides)}: {cause}") from error
+    return resolved
+
+
+def group_options(group: str, config_dir: Path | None = None) -> dict[str, dict[str, Any]]:
+    """Each option of a group as its file has it, which is far quicker than composing them all."""
+    with _packaged(config_dir):
+        return running_options(group)
+
+
+def running_options(group: str) -> dict[str, dict[str, Any]]:
+    """The same from the running application, whose search path has the user's `--config-dir`."""
+    loader: Any = GlobalHydra.instance().config_loader()
+    load = loader.repository.load_config
+    found: Any = {name: load(f"{group}/{name}").config for name in loader.get_group_options(group)}
+    return {name: OmegaConf.to_container(config) for name, config in found.items()}  # type: ignore[misc]
+
+
+def is_template(method: dict[str, Any]) -> bool:
+    """Whether the method's config is only a form for the user to fill in."""
+    return bool((method.get("info") or {}).get("template"))
+
+
 def method_names(config_dir: Path | None = None) -> list[str]:
-    """The methods in conf/method, and in the `method` folder of `config_dir`."""
-    if config_dir is not None and not config_dir.is_dir():
-        raise InputError(f"There is no folder {config_dir}. Check --config-dir.")
-    folders = [Path(str(files("rctv.conf"))), *filter(None, [config_dir])]
-    return sorted({path.stem for folder in folders for path in folder.glob("method/*.yaml")})
+    """The methods that run as they are, in conf/method and in `config_dir`."""
+    methods = group_options("method", config_dir)
+    return [name for name, method in methods.items() if not is_template(method)]
 
 
 def check_methods(names: list[str], config_dir: Path | None = None) -> list[str]:
@@ -30,17 +69,34 @@ def check_methods(names: list[str], config_dir: Path | None = None) -> list[str]
     return list(dict.fromkeys(chosen))
 
 
-def resolve(group: str, config_dir: Path | None = None, **choices: str) -> dict[str, Any]:
-    """The config of `group` that `rctv-bench` would use for these choices, such as noise="a"."""
-    overrides = [f"{name}={choice}" for name, choice in choices.items()]
-    if config_dir is not None:
-        overrides.append(f"hydra.searchpath=['file://{config_dir.absolute().as_posix()}']")
+def put_overrides_first() -> None:
+    """Reorder the command line, since Hydra refuses overrides on both sides of a flag."""
+    parser = get_args_parser()
+    if not parser.parse_known_args()[1]:
+        return
+    flags = sys.argv[1:]
+    overrides = parser.parse_intermixed_args().overrides
+    for override in overrides:
+        flags.remove(override)
+    sys.argv[1:] = [*overrides, *flags]
+
+
+@contextmanager
+def _packaged(config_dir: Path | None) -> Iterator[None]:
+    """Compose from rctv.conf and `config_dir`, whether or not a Hydra application is running."""
+    if config_dir is not None and not config_dir.is_dir():
+        raise InputError(f"There is no folder {config_dir}. Check --config-dir.")
+    state = GlobalHydra.instance()
+    running = state.hydra
+    state.clear()
     try:
         with initialize_config_module("rctv.conf", version_base="1.3"):
-            resolved: Any = OmegaConf.to_container(
-                compose("config", overrides)[group], resolve=True
-            )
-    except (HydraException, OmegaConfBaseException) as error:
-        cause = str(error).partition("\n")[0]
-        raise InputError(f"Cannot compose {' '.join(overrides)}: {cause}") from error
-    return resolved
+            if config_dir is not None:
+                loader: Any = GlobalHydra.instance().config_loader()
+                search_path = loader.get_search_path()
+                last = SearchPathQuery(provider="schema")  # as Hydra places --config-dir
+                search_path.prepend("command-line", f"file://{config_dir.absolute()}", last)
+                loader.repository.initialize_sources(search_path)
+            yield
+    finally:
+        GlobalHydra.instance().hydra = running

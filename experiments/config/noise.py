@@ -1,32 +1,27 @@
 """Turn the `noise` and `protocol` configs into noise, and seed it."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
-from hydra import compose, initialize_config_module
-from hydra.core.global_hydra import GlobalHydra
-from hydra.errors import InstantiationException, MissingConfigException
+from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 
 from rctv._cube import Array
 from rctv.errors import InputError
+from rctv.experiments.config.compose import resolve
+from rctv.experiments.tracking.fingerprints import code_digest, digest, files_digest
 from rctv.noise import Compose
 
 Noise = Callable[[Array, np.random.Generator], Array]
 
 
+@cache
 def noise_case(case: str, protocol: str = "stated") -> Noise:
     """The function `(clean, rng) -> noisy` that conf/ defines for this case and protocol."""
-    with _packaged_configs():
-        try:
-            config = compose(overrides=[f"+noise={case}", f"+protocol={protocol}"])
-        except MissingConfigException as error:
-            known = ", ".join(error.options or [])
-            raise InputError(f"There is no {error.missing_cfg_file}. Choose {known}.") from None
-    return build_noise(config.noise)
+    return build_noise(resolve("noise", noise=case, protocol=protocol))
 
 
 def build_noise(noise: Mapping[str, Any]) -> Noise:
@@ -37,20 +32,26 @@ def build_noise(noise: Mapping[str, Any]) -> Noise:
         raise InputError(f"Noise case {noise['name']}: {error.__cause__ or error}") from None
 
 
+def noise_version(noise: Mapping[str, Any]) -> str:
+    """Changes with the parts' settings, their order, their code and any file that they name."""
+    parts = noise["parts"]
+    return digest(_with_code(parts), list(parts), files_digest(parts, {}))
+
+
 def noise_rng(scene: str, case: str, seed: int) -> np.random.Generator:
     """A generator that depends on these three alone, so every method gets the same noisy cube."""
-    digest = hashlib.sha256(f"{scene}\0{case}\0{seed}".encode()).digest()
-    return np.random.default_rng(int.from_bytes(digest, "little"))
+    hashed = hashlib.sha256(f"{scene}\0{case}\0{seed}".encode()).digest()
+    return np.random.default_rng(int.from_bytes(hashed, "little"))
 
 
-@contextmanager
-def _packaged_configs() -> Iterator[None]:
-    """Compose from rctv.conf, whether or not a Hydra application is running."""
-    state = GlobalHydra.instance()
-    running = state.hydra
-    state.clear()
-    try:
-        with initialize_config_module("rctv.conf", version_base="1.3"):
-            yield
-    finally:
-        GlobalHydra.instance().hydra = running
+def _with_code(node: Any) -> Any:
+    """`node`, with the module of each `_target_` replaced by its code."""
+    if isinstance(node, list):
+        return [_with_code(child) for child in node]
+    if not isinstance(node, dict):
+        return node
+    replaced = {key: _with_code(child) for key, child in node.items()}
+    if target := node.get("_target_"):
+        module, _, name = target.rpartition(".")
+        replaced["_target_"] = code_digest(module), name
+    return replaced

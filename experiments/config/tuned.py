@@ -2,25 +2,31 @@
 
 A parameter marked `tuned` is described under `info.search`, and takes the first of these that
 exists: its `many_bands` value on a cube of more than `FEW_BANDS` bands, the winner that
-`make tune` wrote to conf/tuned/NAME.yaml, its `start` value.
+`make tune` wrote to tuned/NAME.yaml beside the config, its `start` value.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from omegaconf import OmegaConf
 
+from rctv._runtime.folders import atomic_path
 from rctv.errors import InputError
 
 MARK = "tuned"
 FORMAT_VERSION = 1
 FEW_BANDS = 64
 KINDS = ("gaussian", "mixed")
+FOLDER = "tuned"
+
+_HEADER = "# Written by `make tune`. mpsnr is the mean on the tuning crops, not a test result.\n"
 
 
-def method_parameters(method: Mapping[str, Any], kind: str, bands: int) -> dict[str, Any]:
+def method_parameters(
+    method: Mapping[str, Any], kind: str, bands: int, winners: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
     """The keyword arguments for `method` (a resolved config) on this kind of noise and cube.
 
     Real noise counts as mixed. `_target_` and `info` are left out.
@@ -29,14 +35,21 @@ def method_parameters(method: Mapping[str, Any], kind: str, bands: int) -> dict[
     parameters, marked = starting_parameters(method, kind), marked_parameters(method)
     if not marked:
         return parameters
-    winners = read_winners(method["info"]["name"]).get(kind, {}).get("parameters", {})
+    winners = read_winners(method["info"]["name"]) if winners is None else winners
+    won = winners.get(kind, {}).get("parameters", {})
     for key, entry in marked.items():
         many_bands = for_kind(entry.get("many_bands"), kind)
         if bands > FEW_BANDS and many_bands is not None:
             parameters[key] = many_bands
-        elif key in winners:
-            parameters[key] = winners[key]
-    return parameters
+        elif key in won:
+            parameters[key] = won[key]
+    return parameters | fitted_to_bands({key: parameters[key] for key in marked}, bands)
+
+
+def fitted_to_bands(values: Mapping[str, Any], bands: int) -> dict[str, Any]:
+    """Tuned values for a cube of this many bands, which no rank can exceed."""
+    rank = values.get("rank")
+    return {**values, **({"rank": min(rank, bands)} if isinstance(rank, int) else {})}
 
 
 def starting_parameters(method: Mapping[str, Any], kind: str) -> dict[str, Any]:
@@ -66,7 +79,22 @@ def for_kind(value: Any, kind: str) -> Any:
 
 def winners_folder() -> Path:
     """conf/tuned, wherever the package is installed."""
-    return Path(str(files("rctv.conf"))) / "tuned"
+    return Path(str(files("rctv.conf"))) / FOLDER
+
+
+def find_winners(name: str, config_folders: Sequence[Path]) -> dict[str, Any]:
+    """For each kind of noise, the record in the user's config folders, or else the package's."""
+    winners = read_winners(name)
+    for folder in reversed(config_folders):
+        winners |= read_winners(name, folder / FOLDER)
+    return winners
+
+
+def write_winners(name: str, folder: Path, records: Mapping[str, Any]) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    text = OmegaConf.to_yaml({"version": FORMAT_VERSION, **records})
+    with atomic_path(folder / f"{name}.yaml") as temporary:
+        temporary.write_text(_HEADER + text, encoding="utf-8")
 
 
 def read_winners(name: str, folder: Path | None = None) -> dict[str, Any]:

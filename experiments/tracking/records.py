@@ -108,8 +108,9 @@ def current(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     # made again, or is seen to have had another input.
     runs = _with_tidy_variants(runs).assign(old=runs.code_version.map(is_from_first_release))
     for version, scope in _SCOPES.items():
+        # Rows restored from a CSV file of format 1 have no versions.
         latest = runs.groupby([*_TABLE, *scope, "old"])[version].transform("last")
-        runs = runs[(runs[version] == latest) | (runs[version] == "")]  # "": read from format 1
+        runs = runs[(runs[version] == latest) | (runs.old & (runs[version] == ""))]
     runs = runs[~(runs.old & _has_other_input(runs))]
     runs = runs.drop_duplicates(_SLOT, keep="last").sort_values(_SLOT, ignore_index=True)
     runs["table"] = _table_names(runs)

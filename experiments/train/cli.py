@@ -7,7 +7,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
-from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,14 +16,15 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from rctv._cube import Array, check_integer
-from rctv._runtime.command import exit_on_closed_pipe
+from rctv._runtime.command import command, exit_on_closed_pipe
 from rctv._runtime.threads import thread_count
 from rctv.baselines._networks import weights
 from rctv.baselines._networks.entry import require_torch
 from rctv.baselines._networks.recipe import Recipe
 from rctv.errors import InputError
+from rctv.experiments.config.compose import group_options, put_overrides_first
 from rctv.experiments.config.noise import Noise, noise_case
-from rctv.experiments.config.scenes import find_scene, import_target
+from rctv.experiments.config.scenes import find_scene, import_target, resolve_dataset
 from rctv.experiments.train.tracked_training import TrainingRun
 
 if TYPE_CHECKING:
@@ -34,16 +34,24 @@ _TRAINING_SET_SUFFIXES = ("_training", "_tuning")
 
 
 @exit_on_closed_pipe()
-@hydra.main(config_path="pkg://rctv.conf.train", config_name="config", version_base="1.3")
-def main(config: DictConfig) -> None:
+def main() -> None:
+    put_overrides_first()
+    hydra.main("pkg://rctv.conf.train", "config", version_base="1.3")(_job)()
+
+
+def _job(config: DictConfig) -> None:
+    # Wrapped here, since Hydra would answer an error with a traceback.
+    if status := _train_or_refuse(config):
+        sys.exit(status)
+
+
+@command("rctv-train", interrupted="The same command resumes it.")
+def _train_or_refuse(config: DictConfig) -> int:
     try:
-        with exit_on_closed_pipe():
-            train(config)
-    except (InputError, OmegaConfBaseException, OSError) as error:
-        sys.exit(f"rctv-train: {error}")
-    except KeyboardInterrupt:
-        print("rctv-train: interrupted. The same command resumes it.", file=sys.stderr)
-        sys.exit(130)
+        train(config)
+    except OmegaConfBaseException as error:
+        raise InputError(str(error)) from error
+    return 0
 
 
 def train(config: DictConfig) -> Path:
@@ -56,7 +64,8 @@ def train(config: DictConfig) -> Path:
         check_integer(name, settings[name], 1)
     cases = sorted(set(_names("cases", settings["cases"])))
     protocols = _names("protocols", settings["protocols"])
-    scene_names = _names("dataset.scenes", settings["dataset"]["scenes"])
+    settings["dataset"] = resolve_dataset(settings["dataset"])
+    scene_names = settings["dataset"]["scenes"]
     _refuse_test_scenes(scene_names)
     if "none" in cases or not settings["dataset"]["has_reference"]:
         raise InputError("Training needs clean scenes and simulated noise, such as cases=[c].")
@@ -178,13 +187,12 @@ def _names(option: str, value: Any) -> list[str]:
 
 def _refuse_test_scenes(scenes: list[str]) -> None:
     """Every data set is a test set, unless its name says that it is for training or tuning."""
-    for file in files("rctv.conf").joinpath("dataset").iterdir():
-        name = file.name.removesuffix(".yaml")
-        if name == file.name or name.endswith(_TRAINING_SET_SUFFIXES):
+    for name, dataset in group_options("dataset").items():
+        if name.endswith(_TRAINING_SET_SUFFIXES):
             continue
-        listed = OmegaConf.select(OmegaConf.create(file.read_text("utf-8")), "scenes", default=[])
-        # File names ignore case on Windows and macOS.
-        tested = {str(scene).casefold() for scene in listed}
+        # File names ignore case on Windows and macOS. A bare number names no scene in particular.
+        listed = map(str, dataset.get("scenes") or [])
+        tested = {scene.casefold() for scene in listed if not scene.isdecimal()}
         if shared := [scene for scene in scenes if Path(scene).name.casefold() in tested]:
             raise InputError(
                 f"{shared[0]} is a test scene of the data set {name}, so it may not be trained on. "

@@ -1,6 +1,7 @@
 import json
 import multiprocessing
 import os
+import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ PRELOADED = [
     "numba.np.arraymath",
     "rctv._methods",
     "rctv.experiments.bench.supervisor",
+    "rctv.experiments.report.cli",
 ]
 ENTER_COMMAND = """
 import gc, os, sys
@@ -72,17 +74,23 @@ class Workspace:
             encoding="utf-8",
         )
 
-    def add_method(self, name, body, **parameters):
+    def add_method(self, name, body, info=None, **parameters):
         """A user's method: NAME.py, whose `denoise` has this body, and its config."""
         signature = ", ".join(["cube", *parameters])
         source = f"import os\nimport numpy as np\n\ndef denoise({signature}):\n    {body}\n"
         (self.folder / f"{name}.py").write_text(source, encoding="utf-8")
-        config = {"_target_": f"{name}.denoise", **parameters, "info": {"name": name, "warm_up": 0}}
+        info = {"name": name, "warm_up": 0, **(info or {})}
+        config = {"_target_": f"{name}.denoise", **parameters, "info": info}
         (self.folder / "conf" / "method").mkdir(parents=True, exist_ok=True)
         (self.folder / "conf" / "method" / f"{name}.yaml").write_text(json.dumps(config))
 
     def read(self, name):
         return (self.folder / name).read_text(encoding="utf-8")
+
+    def runs(self):
+        from rctv.experiments.tracking.records import read_runs
+
+        return read_runs(self.store())
 
     def store(self):
         from rctv.experiments.tracking.store import Store
@@ -93,6 +101,22 @@ class Workspace:
 @pytest.fixture
 def workspace(tmp_path):
     return Workspace(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    from rctv.experiments.tracking.store import connect, resolve_uri
+
+    path = tmp_path_factory.mktemp("empty") / "mlflow.db"
+    connect(resolve_uri(str(path)))
+    return path
+
+
+@pytest.fixture
+def project(workspace, empty_store):
+    """A workspace that has a store already, since making one takes seconds."""
+    shutil.copy(empty_store, workspace.folder)
+    return workspace
 
 
 @pytest.fixture(scope="module")

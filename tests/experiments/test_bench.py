@@ -15,12 +15,12 @@ from rctv.experiments.tracking.records import read_runs
 EXPERIMENTS = sorted(path.stem for path in (files("rctv.conf") / "experiment").iterdir())
 
 
-def test_a_run_records_what_the_library_computes(workspace):
-    done = workspace.bench("noise=d", "method.tau=0.6", "seed=3", "curves=true")
+def test_a_run_records_what_the_library_computes(project):
+    done = project.bench("noise=d", "method.tau=0.6", "seed=3", "curves=true")
     assert done.returncode == 0, done.stderr
-    store = workspace.store()
+    store = project.store()
     (row,) = read_runs(store).itertuples()
-    config = OmegaConf.load(store.artifact(row.run_id, "config.yaml", workspace.folder))
+    config = OmegaConf.load(store.artifact(row.run_id, "config.yaml", project.folder))
 
     loader = OmegaConf.to_container(config.dataset.loader)
     del loader["_target_"]
@@ -36,7 +36,7 @@ def test_a_run_records_what_the_library_computes(workspace):
 
     assert len(store.curve(row.run_id, "residual_1")) == solution.iterations == row.iterations
     assert store.curve(row.run_id, "mpsnr").iloc[-1] == pytest.approx(row.mpsnr, abs=1e-3)
-    with Image.open(store.artifact(row.run_id, "preview.png", workspace.folder)) as preview:
+    with Image.open(store.artifact(row.run_id, "preview.png", project.folder)) as preview:
         assert np.asarray(preview).std() > 10
     tags = store.client.get_run(row.run_id).data.tags
     assert all(tags[name] for name in ("threads", "cpu", "blas", "versions", "input_hash"))
@@ -55,8 +55,8 @@ def test_a_parallel_sweep_in_an_empty_folder_gives_one_experiment_and_four_runs(
     assert len(inputs) == 2, "both methods must get the same noisy cube"
 
 
-def test_a_killed_sweep_is_finished_by_the_same_command(workspace):
-    workspace.add_method(
+def test_a_killed_sweep_is_finished_by_the_same_command(project):
+    project.add_method(
         "mortal",
         "with open('calls', 'a') as log: log.write(str(step))\n"
         "    if open('calls').read() == '123': os.kill(os.getpid(), 9)\n"
@@ -64,41 +64,41 @@ def test_a_killed_sweep_is_finished_by_the_same_command(workspace):
         step=0,
     )
     sweep = "-m", "method=mortal", "method.step=1,2,3,4"
-    assert workspace.bench(*sweep).returncode != 0
-    assert list(read_runs(workspace.store()).status) == ["finished", "finished", "unfinished"]
+    assert project.bench(*sweep).returncode != 0
+    assert list(read_runs(project.store()).status) == ["finished", "finished", "unfinished"]
 
-    done = workspace.bench(*sweep)
+    done = project.bench(*sweep)
     assert done.returncode == 0, done.stderr
     assert "4 runs, 2 finished before; about" in done.stderr
-    assert workspace.read("calls") == "12334"
-    assert [run.info.status for run in workspace.store().search()] == ["FINISHED"] * 4
+    assert project.read("calls") == "12334"
+    assert [run.info.status for run in project.store().search()] == ["FINISHED"] * 4
 
 
-def test_bad_runs_stop_no_others_and_are_retried(workspace):
-    workspace.add_method("flaky", "return cube + os.stat('mended').st_size")
-    workspace.add_method("not_finite", "return cube * np.nan")
-    workspace.add_method("wrong_shape", "return cube[0]")
-    workspace.add_method("quitter", "raise SystemExit('no licence')")
-    workspace.add_method(
+def test_bad_runs_stop_no_others_and_are_retried(project):
+    project.add_method("flaky", "return cube + os.stat('mended').st_size")
+    project.add_method("not_finite", "return cube * np.nan")
+    project.add_method("wrong_shape", "return cube[0]")
+    project.add_method("quitter", "raise SystemExit('no licence')")
+    project.add_method(
         "absent", "from rctv.errors import UnavailableError; raise UnavailableError('Install it.')"
     )
-    workspace.add_method("vandal", "cube[:] = 0; return cube")
-    workspace.add_method("identity", "return cube")
+    project.add_method("vandal", "cube[:] = 0; return cube")
+    project.add_method("identity", "return cube")
     methods = "method=flaky,not_finite,wrong_shape,quitter,absent,vandal,identity"
-    done = workspace.bench("-m", methods)
+    done = project.bench("-m", methods)
     assert done.returncode == 1
     assert "Traceback" not in done.stderr
     assert "2 finished (0 of them before), 4 failed, 1 skipped" in done.stderr
-    runs = read_runs(workspace.store()).set_index("method")
+    runs = read_runs(project.store()).set_index("method")
     assert runs.reason["flaky"].startswith("FileNotFoundError")
     assert "NaN" in runs.reason["not_finite"]
     assert "shape" in runs.reason["wrong_shape"]
     assert (runs.status["absent"], runs.reason["absent"]) == ("skipped", "Install it.")
     assert runs.mpsnr["identity"] == runs.noisy_mpsnr["identity"] == runs.noisy_mpsnr["vandal"]
 
-    (workspace.folder / "mended").touch()
-    assert workspace.bench("-m", "method=flaky,absent").returncode == 0
-    retried = read_runs(workspace.store()).set_index("method").loc["flaky"]
+    (project.folder / "mended").touch()
+    assert project.bench("-m", "method=flaky,absent").returncode == 0
+    retried = read_runs(project.store()).set_index("method").loc["flaky"]
     assert (retried.status, retried.reason) == ("finished", "")
     assert retried.run_id == runs.run_id["flaky"]
 
@@ -123,6 +123,12 @@ def test_bad_runs_stop_no_others_and_are_retried(workspace):
         ("seed=-1", "seed"),
         ("dataset.scenes=[]", "dataset.scenes is empty"),
         ("tracking.uri=notes.db", "Cannot use the MLflow store"),
+        ("tracking.uri=sqlite+pysqlcipher:///runs.db", "without its driver"),
+        ("tracking.uri=unknown:///runs", "Cannot use the MLflow store"),
+        ("export=true", "export must name a folder"),
+        ("method=precomputed", "method.path"),
+        ("method=precomputed method.path=nowhere", "There is no folder nowhere"),
+        ("+method.info.depends_on=[absent.pt]", "absent.pt, which does not exist"),
     ],
 )
 def test_a_bad_command_is_refused_before_anything_runs(workspace, arguments, message):
@@ -152,8 +158,8 @@ def test_every_experiment_plans_its_runs(module_workspace, experiment):
     assert not list(module_workspace.store().search())
 
 
-def test_an_experiment_runs_its_quick_methods_first(workspace):
-    done = workspace.bench(
+def test_an_experiment_runs_its_quick_methods_first(project):
+    done = project.bench(
         "experiment=cave",
         "methods=[tv_rpca,kbr,rctv,-kbr]",
         "noise=c",
@@ -161,7 +167,7 @@ def test_an_experiment_runs_its_quick_methods_first(workspace):
         "dataset.scenes=[a,b]",
     )
     assert done.returncode == 0, done.stderr
-    runs = sorted(workspace.store().search(), key=lambda run: run.info.start_time)
+    runs = sorted(project.store().search(), key=lambda run: run.info.start_time)
     made = [[run.data.params[name] for name in ("method", "scene", "columns")] for run in runs]
     assert made == [["rctv", "a", "48"], ["tv_rpca", "a", "48"]]
-    assert set(read_runs(workspace.store()).table) == {"cave-synthetic-quick-fitted"}
+    assert set(read_runs(project.store()).table) == {"cave-synthetic-quick-fitted"}

@@ -6,8 +6,11 @@ import pytest
 
 from rctv.errors import InputError
 from rctv.experiments.config import tuned
+from rctv.experiments.config.compose import resolve
+from rctv.experiments.config.scenes import resolve_dataset
 from rctv.experiments.tune import cli as tune
 from rctv.experiments.tune.search import Range, search
+from rctv.experiments.tune.tuner import Tuner
 
 METHOD = """
 _target_: scipy.ndimage.gaussian_filter
@@ -103,3 +106,36 @@ def test_many_bands_beat_the_winner_which_beats_the_start(tmp_path, monkeypatch)
         tuned.method_parameters(method, "mixed", 31)
     with pytest.raises(InputError, match=r"info\.search\.b\.start"):
         tuned.method_parameters(method | {"b": "tuned"}, "mixed", 31)
+
+
+def test_a_tuned_rank_is_cut_to_the_bands_and_a_given_one_is_not():
+    method = resolve("method", method="lrtfdfr")
+    assert tuned.method_parameters(method, "mixed", 7)["rank"] == 7
+    assert tuned.method_parameters(method | {"rank": 9}, "mixed", 7)["rank"] == 9
+
+
+def test_a_users_values_stay_beside_their_config_and_outlast_a_refactoring(project):
+    search = {"search": {"weight": {"start": 0.9, "low": 0.1, "high": 1.0}}, "tuning_crop": 16}
+    blend = "return weight * cube + (1 - weight) * cube.mean(2, keepdims=True)"
+
+    def tune_with(body):
+        project.add_method("blend", body, search, weight="tuned")
+        arguments = "blend --config-dir conf --dataset synthetic --trials 4"
+        return project.run("tune.cli", *arguments.split()).stdout
+
+    assert "same scores" not in tune_with(blend)
+    assert not (tuned.winners_folder() / "blend.yaml").exists()
+    won = tuned.read_winners("blend", project.folder / "conf" / "tuned")["mixed"]["parameters"]
+    assert won != {"weight": 0.9}
+    assert project.bench("method=blend").returncode == 0
+    assert project.runs().parameters[0] == won
+    assert tune_with(f"unused = 1; {blend}").count("same scores") == 2
+    assert "same scores" not in tune_with(blend.replace("mean", "max"))
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in tuned.winners_folder().iterdir()))
+def test_the_shipped_values_are_those_of_todays_code(name):
+    """If not, `make tune` confirms or renews them."""
+    tuner = Tuner(resolve_dataset(resolve("dataset", dataset="cave_tuning")))
+    for kind, record in tuned.read_winners(name).items():
+        assert record["fingerprint"] == tuner.problem(name, kind).fingerprint
