@@ -14,6 +14,7 @@ from urllib.parse import urlsplit
 from filelock import FileLock
 
 from rctv.errors import InputError
+from rctv.experiments.tracking import schema
 from rctv.experiments.tracking.artifacts import EXPERIMENT_TAGS, FOLDER, follow_move
 
 FORMAT_VERSION = 1
@@ -43,11 +44,17 @@ def database_path(uri: str) -> Path | None:
 
 def connect(uri: str) -> Any:
     """MLflow's client for a resolved `uri`. A SQLite store is created if it is missing."""
-    mlflow = _import_mlflow()
+    mlflow, database = _import_mlflow(), database_path(uri)
     # Processes that create a SQLite store at once destroy each other's schema migration.
     with explained(uri), _lock(uri):
-        client = mlflow.MlflowClient(uri)
-        if database := database_path(uri):
+        try:
+            client = mlflow.MlflowClient(uri)
+        except mlflow.MlflowException as error:
+            if database is None or not schema.is_of_another_schema(error):
+                raise
+            schema.upgrade(database)
+            client = mlflow.MlflowClient(uri)
+        if database:
             follow_move(database)
         return client
 

@@ -1,10 +1,13 @@
 """No wrong number is recorded as finished, and no right one is lost."""
 
 import shutil
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
 
+from rctv.errors import InputError
 from rctv.experiments.tracking import records
 from rctv.experiments.tracking.numbers import tidied, tidied_text
 from rctv.experiments.tracking.restore import restore
@@ -113,3 +116,22 @@ def test_a_lost_store_is_restored_from_runs_csv(project):
     assert restore(again, rows) == 0
     assert records.read_runs(again).drop(columns="run_id").equals(made.drop(columns="run_id"))
     assert np.isfinite(made.seconds).all()
+
+
+def test_a_store_of_an_earlier_mlflow_is_upgraded_and_one_of_a_later_is_left_alone(project):
+    from alembic import command
+    from mlflow.store.db.utils import _get_alembic_config
+
+    database = project.folder / "mlflow.db"
+    project.add_method("same", "return cube")
+    project.bench("method=same")
+    later = shutil.copy(database, project.folder / "later.db")
+    command.downgrade(_get_alembic_config(f"sqlite:///{database}"), "-1")
+    assert list(project.runs().status) == ["finished"]
+
+    with closing(sqlite3.connect(later)) as connection, connection:
+        connection.execute("UPDATE alembic_version SET version_num = 'future'")
+    before = later.read_bytes()
+    with pytest.raises(InputError, match="upgrade mlflow"):
+        Store.open(str(later))
+    assert later.read_bytes() == before
