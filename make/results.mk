@@ -17,12 +17,18 @@ results_parts := $(addprefix results-,full crops ranking reno sweeps pines size)
 results_bench = $(BIN)/rctv-bench experiment=$(1) tracking.experiment=results $(ARGS) \
 	|| [ $$? -eq 1 ] || exit
 
-.PHONY: results $(results_parts) results-report results-tables
+.PHONY: results $(results_parts) results-restore results-report results-tables
 
 results: ## Run everything that results/ holds, most important first, and write it again
-	@for part in $(results_parts) $(if $(is_dry_run),,results-report); do \
-		echo "== $$part"; \
-		$(MAKE) --no-print-directory -f $(firstword $(MAKEFILE_LIST)) $$part || exit; done
+	@$(MAKE) --no-print-directory -j 1 -f $(firstword $(MAKEFILE_LIST)) \
+		$(results_parts) $(if $(is_dry_run),,results-report)
+
+# Runs that are published count as finished, so a lost store costs nothing.
+results-restore: | $(INSTALLED)
+	@$(BIN)/python -m rctv.experiments.tracking.restore --experiment results $(store_options) \
+		$(wildcard $(addprefix $(ROOT)/results/,runs.csv sweeps.csv))
+
+$(results_parts) results-report: results-restore
 
 results-full: | $(INSTALLED)
 	@$(foreach protocol,$(call words_of,$(FULL_PROTOCOLS)), \
@@ -53,7 +59,7 @@ results-size: | $(INSTALLED)
 	@$(call results_bench,size $(call methods_override,$(SIZE_METHODS)))
 
 results-report: | $(INSTALLED)
-	$(BIN)/rctv-report --experiment results --out $(RESULTS) --publishable --no-page
+	$(BIN)/rctv-report --experiment results $(store_options) --out $(RESULTS) --publishable --no-page
 
 results-tables: | $(INSTALLED) ## Rebuild the tables in results/ from results/runs.csv alone
 	$(BIN)/rctv-report --from-csv $(RESULTS)/runs.csv --out $(RESULTS) --no-figures --no-page

@@ -19,7 +19,7 @@ from rctv.experiments.config.noise import Noise, build_noise, noise_version
 from rctv.experiments.config.scenes import BenchmarkScene, find_scene
 from rctv.experiments.config.settings import changes, checked_settings, users_config_folders
 from rctv.experiments.report.paper_numbers import compares
-from rctv.experiments.tracking.fingerprints import code_digest, digest, files_digest
+from rctv.experiments.tracking.fingerprints import code_digest, digest, files_digest, with_code
 from rctv.experiments.tracking.numbers import tidied
 from rctv.experiments.tracking.records import request_tag, run_name
 from rctv.experiments.tracking.store import FORMAT_VERSION, MAX_TAG_LENGTH
@@ -27,7 +27,7 @@ from rctv.experiments.tracking.store import FORMAT_VERSION, MAX_TAG_LENGTH
 AD_HOC = "adhoc"
 
 # These say which program a template stands for, as its name does, and are too long for a heading.
-_TEMPLATE_BLANKS = ("command", "path", "variable")
+_TEMPLATE_BLANKS = ("command", "model", "path", "variable")
 _LONGEST_SCENE_NOTE = 300
 _CLIPPED = "Estimates are clipped to [0, 1] before scoring."
 
@@ -98,12 +98,12 @@ def plan_runs(composed: DictConfig, hydra: DictConfig) -> list[Run]:
     code = *target.code, code_digest("rctv.metrics")
     winners = tuned.find_winners(info["name"], users_config_folders(hydra))
     written: Any = tidied(OmegaConf.to_container(composed.method))
-    written |= {"_target_": None, "info": info.get("search")}
+    written |= {"_target_": "", "info": info.get("search")}
     values = {kind: won.get("parameters") for kind, won in winners.items()}
     request = _request(config, hydra) | {
         "module": target.module,
         "code_version": code_digest(target.module),
-        "method_version": digest(code, written, values),
+        "method_version": digest(code, with_code(written), values),
     }
     if len(json.dumps(request)) > MAX_TAG_LENGTH - 1000:
         raise InputError(
@@ -129,7 +129,7 @@ def plan_runs(composed: DictConfig, hydra: DictConfig) -> list[Run]:
             FORMAT_VERSION,
             [dataset["name"], dataset["has_reference"], name, scene.digest],
             [noise["name"], request["noise_version"], config["protocol"]["name"], config["seed"]],
-            [info["name"], parameters, code, weights, files, config["curves"]],
+            [info["name"], with_code(parameters), code, weights, files, config["curves"]],
         )
         notes = [info.get("note"), note, _CLIPPED * config["clip"]]
         if scene.notes:

@@ -49,6 +49,7 @@ class Supervisor:
                     problems[describe(error)] = not isinstance(error, UnavailableError)
         if problems and not planned:
             raise InputError("\n".join(problems))
+        _check_columns(planned)
         for problem, fatal in problems.items():
             self._watcher.report_problem(problem, fatal)
 
@@ -139,6 +140,18 @@ def _check_launcher(config: DictConfig) -> None:
             "Slurm's sbatch and srun are not on PATH. Run this on a login node, or try the sweep "
             "on this machine with hydra/launcher=submitit_local."
         )
+
+
+def _check_columns(planned: Sequence[Run]) -> None:
+    """Of two different runs in one place of a table, only the later would be reported."""
+    first: dict[str, Run] = {}
+    for run in planned:
+        other = first.setdefault(run.name + run.request_tag, run)
+        if (other.method, other.parameters) != (run.method, run.parameters):
+            raise InputError(
+                f"Two different methods or settings are both called {run.params['method']}, and "
+                "would share a column. Give each an info.name of its own."
+            )
 
 
 def _jobs(config: DictConfig) -> list[DictConfig]:

@@ -12,7 +12,7 @@ from hydra.utils import instantiate
 from rctv._cube import Array
 from rctv.errors import InputError
 from rctv.experiments.config.compose import resolve
-from rctv.experiments.tracking.fingerprints import code_digest, digest, files_digest
+from rctv.experiments.tracking.fingerprints import digest, files_digest, with_code
 from rctv.noise import Compose
 
 Noise = Callable[[Array, np.random.Generator], Array]
@@ -35,23 +35,10 @@ def build_noise(noise: Mapping[str, Any]) -> Noise:
 def noise_version(noise: Mapping[str, Any]) -> str:
     """Changes with the parts' settings, their order, their code and any file that they name."""
     parts = noise["parts"]
-    return digest(_with_code(parts), list(parts), files_digest(parts, {}))
+    return digest(with_code(parts), list(parts), files_digest(parts, {}))
 
 
 def noise_rng(scene: str, case: str, seed: int) -> np.random.Generator:
     """A generator that depends on these three alone, so every method gets the same noisy cube."""
     hashed = hashlib.sha256(f"{scene}\0{case}\0{seed}".encode()).digest()
     return np.random.default_rng(int.from_bytes(hashed, "little"))
-
-
-def _with_code(node: Any) -> Any:
-    """`node`, with the module of each `_target_` replaced by its code."""
-    if isinstance(node, list):
-        return [_with_code(child) for child in node]
-    if not isinstance(node, dict):
-        return node
-    replaced = {key: _with_code(child) for key, child in node.items()}
-    if target := node.get("_target_"):
-        module, _, name = target.rpartition(".")
-        replaced["_target_"] = code_digest(module), name
-    return replaced

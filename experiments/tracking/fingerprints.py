@@ -47,6 +47,21 @@ def code_digest(module: str) -> str:
     return _CODE_MARK + digest(source_code.describe(module))
 
 
+def with_code(node: Any) -> Any:
+    """A config's values, with the module of each `_target_` among them replaced by its code."""
+    if isinstance(node, list):
+        return [with_code(child) for child in node]
+    if not isinstance(node, dict):
+        return node
+    replaced = {key: with_code(child) for key, child in node.items()}
+    module = target = str(node.get("_target_", ""))
+    while "." in module:
+        module = module.rpartition(".")[0]
+        if source_code.find(module):
+            return replaced | {"_target_": [code_digest(module), target.removeprefix(module)]}
+    return replaced
+
+
 def is_from_first_release(code_version: str) -> bool:
     return bool(re.fullmatch("[0-9a-f]{16}", code_version))
 

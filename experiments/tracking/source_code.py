@@ -56,7 +56,7 @@ def find(module: str) -> ModuleSpec | None:
             return find_spec(module)
         folders = getattr(find(parent), "submodule_search_locations", None)
         return PathFinder.find_spec(module, list(folders)) if folders else None
-    except (ImportError, KeyError, ValueError):
+    except (AttributeError, ImportError, KeyError, ValueError):
         return None
 
 

@@ -18,7 +18,7 @@ from rctv.experiments.config.compose import resolve
 from rctv.experiments.config.method import Target
 from rctv.experiments.config.noise import noise_case, noise_rng
 from rctv.experiments.config.scenes import find_scene
-from rctv.experiments.tracking.fingerprints import digest, files_digest
+from rctv.experiments.tracking.fingerprints import digest, files_digest, with_code
 from rctv.experiments.tune.search import Point, Range, search
 from rctv.metrics import mpsnr
 
@@ -68,7 +68,7 @@ class Tuner:
         }
         bounds = {key: [span.low, span.high] for key, span in ranges.items()}
         setup = digest(budget, self.dataset["loader"], parameters, bounds)
-        fingerprint = digest(setup, target.code, files_digest(parameters, info))
+        fingerprint = digest(setup, target.code, with_code(parameters), files_digest(parameters, info))
         return Problem(str(info["name"]), target, parameters, ranges, budget, setup, fingerprint)
 
     def tune(self, name: str, kind: str) -> str:

@@ -10,15 +10,7 @@ from pathlib import Path
 import pytest
 
 # Each command gets a process of its own, forked from one that has paid for the imports.
-PRELOADED = [
-    "alembic.command",
-    "mlflow",
-    "mlflow.store.tracking.sqlalchemy_store",
-    "numba.np.arraymath",
-    "rctv._methods",
-    "rctv.experiments.bench.supervisor",
-    "rctv.experiments.report.cli",
-]
+PRELOADED = ["tests.experiments.warm_start"]  # found if pytest starts in the checkout
 ENTER_COMMAND = """
 import gc, os, sys
 from importlib import import_module

@@ -125,6 +125,7 @@ def test_bad_runs_stop_no_others_and_are_retried(project):
         ("tracking.uri=notes.db", "Cannot use the MLflow store"),
         ("tracking.uri=sqlite+pysqlcipher:///runs.db", "without its driver"),
         ("tracking.uri=unknown:///runs", "Cannot use the MLflow store"),
+        ("-m method=rctv,lrmf method.info.name=same", "would share a column"),
         ("export=true", "export must name a folder"),
         ("method=precomputed", "method.path"),
         ("method=precomputed method.path=nowhere", "There is no folder nowhere"),

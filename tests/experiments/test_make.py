@@ -17,8 +17,8 @@ def make(tmp_path):
     def run(*arguments, **statuses):
         log = tmp_path / "log"
         log.write_text("")
-        for name in ("data", "bench", "report"):
-            script = tmp_path / f"rctv-{name}"
+        for name in ("data", "bench", "report", "python"):
+            script = tmp_path / (name if name == "python" else f"rctv-{name}")
             script.write_text(f'#!/bin/sh\necho {name} "$@" >> log\nexit {statuses.get(name, 0)}\n')
             script.chmod(0o755)
         command = ["make", "-f", MAKEFILE, "BIN=.", "INSTALLED=", *arguments]
@@ -63,7 +63,9 @@ def test_a_dry_run_gets_no_report(make):
 
 def test_results_go_on_past_failed_runs_and_show_no_private_scene(make):
     _, log = make("results", "CROP_SCENES=flowers,feathers", "RENO_METHODS=all,-kbr", bench=1)
-    *sweeps, report = log
+    restore, *sweeps, report = log
+    assert "tracking.restore --experiment results" in restore
+    assert "results/runs.csv" in restore
     assert [line.split()[1].removeprefix("experiment=") for line in sweeps] == [
         *["cave"] * 4,
         "ranking",
@@ -78,9 +80,21 @@ def test_results_go_on_past_failed_runs_and_show_no_private_scene(make):
 
 def test_results_stop_at_a_refused_command(make):
     status, log = make("results", bench=2)
-    assert (status != 0, len(log)) == (True, 1)
+    assert (status != 0, len(log)) == (True, 2)
 
 
 def test_the_report_reads_the_store_that_the_runs_went_to(make):
     _, log = make("reproduce-cave", "ARGS=noise=c tracking.experiment=mine tracking.uri=x.db")
     assert log[-1] == "report --experiment=mine --uri=x.db"
+
+
+@pytest.mark.parametrize(
+    ("variable", "first"),
+    [
+        ("QUICK=1", ["data download icvl --first", "bench experiment=community quick=true"]),
+        ("DATASET=cave", ["data download cave", "bench experiment=community dataset=cave"]),
+        ("ARGS=dataset=folder", ["bench experiment=community dataset=folder"]),
+    ],
+)
+def test_the_fields_protocol_runs_on_icvl_or_any_other_data(make, variable, first):
+    assert make("reproduce-community", variable) == (0, [*first, "report"])

@@ -135,3 +135,11 @@ def test_a_store_of_an_earlier_mlflow_is_upgraded_and_one_of_a_later_is_left_alo
     with pytest.raises(InputError, match="upgrade mlflow"):
         Store.open(str(later))
     assert later.read_bytes() == before
+
+
+def test_the_code_of_a_target_among_the_parameters_is_part_of_a_run(project):
+    project.add_method("wrapper", "return cube", model={"_target_": "net.Net.build"})
+    for source, before in (("depth = 1", 0), ("depth = 1  # the same", 1), ("depth = 2", 0)):
+        (project.folder / "net.py").write_text(source)
+        assert f"{before} finished before" in project.bench("method=wrapper").stderr
+    assert len(project.runs()) == 1

@@ -48,9 +48,8 @@ def finish(command, folder, *arguments, status=0):
 
 
 @pytest.fixture(scope="module")
-def resumed(tmp_path_factory):
+def resumed(tmp_path_factory, deep_extra):
     """The folder of a training that was killed after its first checkpoint and started again."""
-    pytest.importorskip("torch", reason="needs the deep extra")
     folder = tmp_path_factory.mktemp("train")
     with start("train", folder, *TINY) as process:
         assert any("step 5/30" in line for line in process.stdout)
