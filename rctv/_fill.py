@@ -13,7 +13,7 @@ from rctv._cube import Array
 
 _SHORTEST_RUN = 5  # a few dead lines that reach the edge are no border
 _MOST_SPECTRA = 4
-_MOST_ROWS, _SAMPLE_VALUES = 64, 1 << 22
+_MOST_ROWS, _FEWEST_ROWS, _SAMPLE_VALUES = 64, 12, 1 << 22
 _NEAR_BANDS, _NEAR_SHARE = 3, 0.05
 _MARKERS = (-999, -9999, -99999, -32767, -32768)
 
@@ -55,11 +55,12 @@ def find_fills(
     top, bottom = (read((slice(r, r + 1), slice(0, columns)))[0] for r in (0, rows - 1))
     left, right = (read((slice(0, rows), slice(c, c + 1)))[:, 0] for c in (0, columns - 1))
     edge = np.concatenate([top, right[1:], bottom[-2::-1], left[-2:0:-1]])
-    count = min(rows, _MOST_ROWS, max(8, _SAMPLE_VALUES // (columns * bands)))
+    large = rows * columns * bands > _SAMPLE_VALUES
+    count = min(rows, _FEWEST_ROWS if large else _MOST_ROWS)
     inner = np.linspace(0, rows - 1, count).round().astype(int)[1:-1].tolist()
     repeats = [(edge[start], length) for start, length in _long_runs(edge)]
     repeats = [(spectrum, length) for spectrum, length in repeats if not invalid(spectrum).all()]
-    if not repeats and rows * columns * bands > _SAMPLE_VALUES and not _is_usual_marker(edge).any():
+    if not repeats and large and not _is_usual_marker(edge).any():
         return []
     line = np.concatenate([edge, *(read((slice(r, r + 1), slice(0, columns)))[0] for r in inner)])
     valid = ~invalid(line)

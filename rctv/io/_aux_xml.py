@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
+from rctv.errors import InputError
 from rctv.io import _gdal
 from rctv.io._gdal_metadata import Domains, dataset_domains, own_band_domains, raster_metadata
 from rctv.io._scene import Metadata
@@ -13,6 +14,16 @@ from rctv.io._xml import parse_xml
 
 def aux_of(data: Path) -> Path:
     return Path(f"{data}.aux.xml")
+
+
+def is_readable(aux: Path, notes: list[str]) -> bool:
+    """GDAL passes over a damaged one in silence."""
+    try:
+        parse_xml(aux)
+    except InputError as error:
+        notes.append(f"{error} Until then, any nodata, scales or wavelengths in it are not used.")
+        return False
+    return True
 
 
 def read_aux(aux: Path, bands: int, notes: list[str]) -> Metadata:

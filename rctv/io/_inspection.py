@@ -1,7 +1,6 @@
 """What only a file's values can tell: fill that it does not declare, and bands that come first."""
 
 from dataclasses import replace
-from math import prod
 
 import numpy as np
 
@@ -11,13 +10,13 @@ from rctv._fill import Fill, Read, find_fills
 from rctv.io._scene import invalid_values
 from rctv.io._source import Source, Window, whole
 
-_READ_WHOLE_VALUES = 1 << 22
+_READ_WHOLE_BYTES = 48 << 20  # some formats decode everything for each window
 
 
 def inspect_values(source: Source, *, nodata_given: bool, cube: Array | None = None) -> None:
     """Add to the source's notes, and keep any fill out of the fit. `cube` saves reading again."""
     rows, columns, bands = source.shape
-    small = prod(source.shape) <= _READ_WHOLE_VALUES
+    small = source.nbytes <= _READ_WHOLE_BYTES
     if small and cube is None:
         cube = source.read(whole(source.shape))
 

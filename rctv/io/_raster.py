@@ -8,6 +8,7 @@ import numpy as np
 
 from rctv._cube import Array
 from rctv.io import _gdal
+from rctv.io._aux_xml import aux_of, is_readable
 from rctv.io._gdal_metadata import raster_metadata, unread_domains
 from rctv.io._source import Source, Window, reading, window_shape
 
@@ -22,6 +23,8 @@ class RasterSource(Source):
         self._driver, self._one_type = opened.driver, len(dtypes) == 1
         self.files = list(dict.fromkeys([path, *files]))
         self.metadata = raster_metadata(opened, self.notes)
+        if (aux := aux_of(path)).is_file():
+            is_readable(aux, self.notes)
         self.unread = unread_domains(opened)
         self.unread += ["colour table"] * (opened.colorinterp[0].name == "palette")
         self.unread += ["overviews"] * bool(opened.driver == "GTiff" and opened.overviews(1))

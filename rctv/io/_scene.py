@@ -101,7 +101,8 @@ def completed(metadata: Metadata, other: Metadata) -> Metadata:
         metadata.wavelength_units,
     ):
         more.pop("fwhm", None)  # they would be in other units
-    return Metadata(**(more | stated(metadata) | {"extra": extra}))
+    more.update(stated(metadata), extra=extra)
+    return Metadata(**more)
 
 
 def contents(metadata: Metadata, *keys: str) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from rctv.errors import InputError
 from rctv.io import _envi_header
-from rctv.io._aux_xml import aux_of, read_aux
+from rctv.io._aux_xml import aux_of, is_readable, read_aux
 from rctv.io._gdal_metadata import header_metadata
 from rctv.io._scene import Metadata, completed, stated
 from rctv.io._source import Source
@@ -42,6 +42,8 @@ def add_aux(source: Source) -> None:
     """As in GDAL, its nodata, scales and band names come before the file's own."""
     if not (aux := aux_of(source.path)).is_file():
         return
+    if not is_readable(aux, source.notes):
+        return
     own, beside = source.metadata, read_aux(aux, source.shape[2], source.notes)
     first = {
         n: v for n, v in stated(beside).items() if n in ("nodata", "scales", "offsets", "units")
@@ -72,6 +74,9 @@ def add_header(source: Source) -> None:
         found = _envi_header.parse_fields(_envi_header.read_text(header, notes), header)
     except InputError as error:
         source.notes.append(f"{header.name} is not used. {error}")
+        return
+    if not found:
+        source.notes.append(f"{header.name} holds no ENVI fields, so it is not used.")
         return
     for_tiff = _envi_header.scalar(found.get("file type", "")).lower() == "tiff"
     raw = (sibling(header, header.stem + suffix) for suffix in _envi_header.DATA_SUFFIXES)

@@ -18,7 +18,7 @@ _LAYOUT = re.compile(
 
 
 def is_esri(text: str) -> bool:
-    return re.search(r"^\s*nrows\s+\d", text, re.IGNORECASE | re.MULTILINE) is not None
+    return re.search(r"(^|[\r\n])\s*nrows\s+\d", text, re.IGNORECASE) is not None
 
 
 def open_esri(header: Path, text: str, data: Path) -> Source:

@@ -73,7 +73,7 @@ class StackSource(Source):
             check_length(file, file.stat().st_size, max(ends, default=0))
             names.append(f"GTIFF_DIR:off:{page.offset}:{file}")
             self.files += [file] * (file not in self.files and not file.samefile(path))
-        self._pages = np.array(names, object).reshape(series.shape[:leading])
+        self._pages: Any = np.array(names, object).reshape(series.shape[:leading])
 
     def _read(self, window: Window) -> Array:
         if self._raw is not None:
@@ -108,7 +108,7 @@ def open_stack(request: Request, notes: list[str]) -> Source | None:
     path = request.path
     with _complaints() as complaints, tifffile.TiffFile(path) as tiff:
         first = tiff.pages.first
-        pages = [page for page in tiff.pages if not page.subfiletype & _REDUCED_OR_MASK]
+        pages = [page for page in tiff.pages if _is_image(page)]
         is_geo = any(code in first.tags for code in _GEO_TAGS)
         # GDAL copies a stack's description into a file that is laid out otherwise.
         outdated = first.is_imagej and first.samplesperpixel > 4
@@ -117,6 +117,8 @@ def open_stack(request: Request, notes: list[str]) -> Source | None:
                 notes.append(f"{path.name} holds {len(pages)} images. Only the first is read.")
             return None
         series = _choose(request, _all_series(tiff, pages), notes)
+        if series.kind == "generic" and re.match(r'{"shape": \[\d+, \d+, ', first.description):
+            complaints += ["pages are missing"] * (len(pages) > 1)
         if lost := [text for text in complaints if _PAGES_ARE_MISSING.search(text)]:
             detail = re.sub(r"<[^>]*> ?", "", lost[0])
             raise InputError(f"{path} is damaged or cut short ({detail}). Copy it again.")
@@ -153,7 +155,7 @@ def _without_defaults(page: Metadata, own: Metadata) -> Metadata:
 
 
 def _all_series(tiff: Any, pages: list[Any]) -> list[_Series]:
-    found = [one for one in tiff.series if not one.keyframe.subfiletype & _REDUCED_OR_MASK]
+    found = [one for one in tiff.series if _is_image(one)]
     found = found or tiff.series
     if any(one.kind not in ("generic", "uniform") and len(one.shape) > 2 for one in found) or (
         len(pages) == 1 and len(found) == 1
@@ -222,6 +224,10 @@ def _axes(request: Request, series: _Series, named: bool, described: dict[str, A
         return axes
     guess = 2 if shape[2] < shape[0] else 0
     return replace(find_axes(label, shape, guess), note=unnamed_axis_note(label, shape, guess))
+
+
+def _is_image(item: Any) -> bool:
+    return not item.keyframe.subfiletype & _REDUCED_OR_MASK
 
 
 def _squeezed(letters: str, shape: tuple[int, ...]) -> str:

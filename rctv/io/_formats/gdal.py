@@ -8,6 +8,7 @@ from rctv.io._format import Claim, Format, Request
 from rctv.io._local import local_files
 from rctv.io._raster import RasterSource
 from rctv.io._source import Source
+from rctv.io._xml import parse_xml
 
 
 def open_raster(request: Request) -> Source:
@@ -25,9 +26,11 @@ def open_raster(request: Request) -> Source:
                 "Convert the one that you want with gdal_translate."
             )
         source = RasterSource(path, f"{opened.driver}, through GDAL", opened, files)
-        own_header = opened.driver != "VRT"
-    if own_header:
+        is_vrt = opened.driver == "VRT"
+    if not is_vrt:
         _side_files.add_header(source)
+    elif source.metadata.crs is None and (parse_xml(path).findtext("SRS") or "").strip():
+        source.notes.append(f"GDAL does not understand the SRS in {path.name}, so it is not used.")
     _side_files.add_product_xml(source)
     return source
 

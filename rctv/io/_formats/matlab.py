@@ -121,7 +121,8 @@ def _list_version5(path: Path) -> tuple[dict[str, Variable], dict[str, int]]:
     string, a table or any other object."""
     from scipy.io import whosmat
 
-    variables, lengths, size = {}, {}, path.stat().st_size
+    variables: dict[str, Variable] = {}
+    lengths, size = {}, path.stat().st_size
     with path.open("rb") as file:
         header = file.read(_V5_HEADER_BYTES)
         if header[126:] not in (b"IM", b"MI"):

@@ -28,9 +28,8 @@ def _describe(tree: Tree, node: Node) -> dict[str, Any]:
     image, channels = _images(tree)[node.name]
     names = tuple(str(channel.get("label", "")) for channel in channels)
     values: dict[str, Any] = {"band_names": names if any(names) else None, "extra": {}}
-    steps = next(iter(image["datasets"][0].get("coordinateTransformations", ())), {}).get(
-        "scale", ()
-    )
+    transformations = image["datasets"][0].get("coordinateTransformations") or [{}]
+    steps = transformations[0].get("scale", ())
     sizes = {
         role(a["name"]): (s, a.get("unit")) for a, s in zip(_axes(tree, node), steps, strict=False)
     }

@@ -9,7 +9,6 @@ from rasterio.control import GroundControlPoint
 from rasterio.crs import CRS
 
 from rctv import io
-from rctv.errors import InputError
 from rctv.io._format import formats
 from rctv.io._scene import stated
 
@@ -160,7 +159,7 @@ def save_envi(folder, more="", data=True):
     return folder / "a.hdr"
 
 
-def test_an_aux_xml_gives_nodata_and_scales_and_is_protected(tmp_path):
+def test_an_aux_xml_gives_nodata_and_scales(tmp_path):
     bands = "".join(
         f'<PAMRasterBand band="{band}"><NoDataValue>{CUBE[0, 0, 0]}</NoDataValue>'
         "<Scale>0.0001</Scale></PAMRasterBand>"
@@ -170,7 +169,7 @@ def test_an_aux_xml_gives_nodata_and_scales_and_is_protected(tmp_path):
     scene = io.read(save_envi(tmp_path))
     assert scene.invalid[0, 0, 0] and scene.scales.tolist() == [1e-4] * 5
     (tmp_path / "a.img.aux.xml").write_text(f"<PAMDataset>{bands}")
-    with pytest.raises(InputError, match=r"aux\.xml is not well-formed"):
+    with pytest.warns(UserWarning, match=r"aux\.xml is not well-formed"):
         io.read(tmp_path / "a.hdr")
 
 
