@@ -13,7 +13,7 @@ _SAMPLE_VALUES, _FEWEST_PIXELS = 1 << 17, 2048
 _STANDARD_ERRORS = 5
 # Resampled or blurred noise is forgotten this many pixels along a diagonal, and the scene is not.
 _LAG = 4
-_CORRELATED = 0.2
+_CORRELATED = 0.12  # good results stay under 0.1, and a blur of 1.5 pixels leaves 0.03
 _EDGE = 2  # σ; detail that the noise left in the estimate does not reach
 _EDGE_LOSS = 0.6  # σ; a good denoiser takes a third of this from an edge
 _VISIBLE = 0.02  # of a band's contrast; a smaller loss is no harm, even in a cube with no noise

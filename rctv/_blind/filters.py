@@ -33,7 +33,8 @@ _COARSE_TAPS = np.exp(-0.5 * (np.arange(-4, 5, dtype=np.float32) / 1.6) ** 2)
 _COARSE_TAPS /= _COARSE_TAPS.sum()
 _LEAST_NOISE = 0.3  # of white noise's response; below it, a bump lies among the scene's spectra
 _ENOUGH_CELLS = 50  # with fewer independent values, a feature would set its own noise level
-_RING = 4  # cells; a blob has faded there, and a line has not
+# At so many cells from its peak, a blob has fallen below this share of it, and a line has not.
+_RINGS = ((2, 0.8), (4, 0.5))
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,7 @@ def _coarse_sizes(values: Array, quiet: Array) -> Iterator[_Size]:
     (rows, columns), radius = quiet.shape, _FINE_RADIUS
     for step in 2 ** np.arange(1, _COARSE_SIZES + 1):
         radius = float(np.hypot(radius, 1.56 * step / 2))
-        if 4 * radius > max(rows, columns):
+        if 8 * radius > max(rows, columns):
             return
         values = values if step == 2 else _smoothed(values, _COARSE_TAPS, 2)
         gain = np.outer(_gain(rows, radius, step), _gain(columns, radius, step))
@@ -292,18 +293,20 @@ def _scan(
 
 @kernel
 def _is_blob(values: Array, row: int, column: int, first: int, spectrum: Array) -> bool:
-    """A peak that does not carry on, at half its height, to both sides: that would be a stripe."""
+    """A peak that does not carry on to both sides: that would be a stripe."""
     peak = _response(values, row, column, first, spectrum)
     for down in range(-1, 2):
         for across in range(-1, 2):
             if _response(values, row + down, column + across, first, spectrum) / peak > 1.0001:
                 return False
-    for along in range(-_RING, _RING):
-        for down, across in ((along, _RING), (_RING, -along)):
-            one = _response(values, row + down, column + across, first, spectrum) / peak
-            other = _response(values, row - down, column - across, first, spectrum) / peak
-            if (one if np.isnan(other) else other if np.isnan(one) else (one + other) / 2) > 0.5:
-                return False
+    for ring, height in _RINGS:
+        for along in range(-ring, ring):
+            for down, across in ((along, ring), (ring, -along)):
+                one = _response(values, row + down, column + across, first, spectrum) / peak
+                other = _response(values, row - down, column - across, first, spectrum) / peak
+                mean = one if np.isnan(other) else other if np.isnan(one) else (one + other) / 2
+                if mean > height:
+                    return False
     return True
 
 

@@ -18,7 +18,7 @@ SPIKE = np.dtype([(name, np.int64) for name in ("row", "column", "first_band", "
 _FEWEST_BANDS = 10  # with fewer, three bands are no narrow feature
 _PEAK = 7.0  # σ; noise does not get there in a cube of any size
 _SHOULDER = 3.0  # σ, in three bands in a row
-_FOOT = 2.0  # σ; the spike ends below this
+_FOOT = 2.0  # σ; the spike ends below this, or below twice this if it is tall
 _WIDEST = 5  # bands above the shoulder; or at half the height, if that is over _SURE
 _SURE = 15.0  # σ
 _CORE, _REACH = 3, 8  # bands from the middle; those between the two give the baseline
@@ -122,7 +122,7 @@ def _confirmed(cube: Array, scale: _Scale, places: Array) -> Array:
     # A glint or another material differs in all bands, and by more in some.
     noise = np.fmax.reduce([scale.noise[band], scatter, ripple, np.abs(baseline) / 5])[:, None]
     peak = np.fmax.reduce(own[:, np.abs(offsets) < _CORE], axis=1, keepdims=True)
-    raised = own > _FOOT * noise
+    raised = own > np.clip(peak / 10, _FOOT * noise, 2 * _FOOT * noise)
     before = np.cumprod(raised[:, _REACH - 1 :: -1], axis=1).sum(axis=1)
     after = np.cumprod(raised[:, _REACH + 1 :], axis=1).sum(axis=1)
     run = (offsets >= -before[:, None]) & (offsets <= after[:, None])

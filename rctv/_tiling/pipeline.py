@@ -128,7 +128,7 @@ def make_plan(source: Source, method: Method, memory: int, *, all_bands: bool = 
     halo, align = method.overlap()
     least = fixed + per_pixel * tiling.fewest_pixels((rows, columns), halo, align)
     if memory < least:
-        whole = " A MATLAB 5 file is loaded whole, unlike one saved with -v7.3."
+        whole = " This file cannot be read in small parts, unlike ENVI, GeoTIFF or MATLAB 7.3."
         raise InputError(
             f"This scene needs at least {format_size(least * 1.01)} of memory, but the budget is "
             f"{format_size(memory)}. Raise it with --memory."

@@ -1,3 +1,4 @@
+import os
 import socket
 import subprocess
 import sys
@@ -8,7 +9,10 @@ import numpy as np
 import pytest
 
 from rctv import io, noise
-from rctv._tiling.cluster import Cluster
+from rctv._runtime.threads import thread_count
+from rctv._tiling.cluster import Cluster, connect
+from rctv._tiling.tiles import Tile
+from rctv.io._open import open_source
 from rctv.metrics import mpsnr
 
 
@@ -107,3 +111,43 @@ def test_an_address_where_no_scheduler_answers(rctv, scene, monkeypatch):
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
         ended = rctv(f"denoise scene.hdr a.tif --scheduler {address}", 1)
     assert f"No Dask scheduler answers at {address}" in ended.err
+
+
+def test_a_tile_gets_the_threads_of_its_worker(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.delenv("RCTV_NUM_THREADS", raising=False)
+    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
+    np.save(tmp_path / "cube.npy", np.zeros((8, 8, 3)))
+    tile = Tile(*2 * [(slice(0, 8), slice(0, 8))])
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=3, **options) as local,
+        connect(local.scheduler_address) as workers,
+    ):
+        found = workers.run(
+            lambda tile, stored: (os.environ["OMP_NUM_THREADS"], thread_count()),
+            open_source(tmp_path / "cube.npy"),
+            [tile],
+            lambda fraction: None,
+        )
+        assert list(found) == [("1", 3)]
+
+
+def test_tls_needs_certificates_and_works_with_them(rctv, scene, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    pytest.importorskip("cryptography")
+    import dask
+
+    security = distributed.Security.temporary()
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tls", security=security, **options
+    ) as local:
+        line = f"denoise scene.hdr clean.tif --rank 4 --scheduler {local.scheduler_address}"
+        assert "needs TLS certificates" in rctv(line, 1).err
+        files = {"ca-file": "ca.pem", "client.cert": "ca.pem", "client.key": "key.pem"}
+        with dask.config.set({f"distributed.comm.tls.{k}": name for k, name in files.items()}):
+            assert "No TLS connection" in rctv(line, 1).err  # the files are missing
+            Path("ca.pem").write_text(security.tls_ca_file)
+            Path("key.pem").write_text(security.tls_client_key)
+            assert "clean.tif" in rctv(line).out

@@ -1,0 +1,188 @@
+"""The steps around the restoration: faint features, spikes, the checks and the arguments."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+
+import rctv
+from rctv._blind import checks, features, restore
+from rctv._blind.residual import standardise
+from rctv._blind.spikes import find_spikes
+from rctv.errors import InputError
+from rctv.experiments.config.noise import noise_case
+
+SHAPE, SIGMA = (64, 64, 40), 0.01
+ROW, COLUMN, BAND = (
+    axis - centre for axis, centre in zip(np.ogrid[:64, :64, :40], (30, 35, 26), strict=True)
+)
+
+
+def bell(distance, width):
+    return np.exp(-0.5 * (distance / width) ** 2)
+
+
+def square(reach):
+    return (abs(ROW) <= reach) & (abs(COLUMN) <= reach)
+
+
+@pytest.fixture(scope="module")
+def clean():
+    """A smooth mixture of four materials."""
+    rng = np.random.default_rng(0)
+    shares = gaussian_filter(rng.normal(size=(*SHAPE[:2], 4)), (4, 4, 0))
+    shares = np.exp(1.5 * shares / shares.std())
+    spectra = gaussian_filter(rng.normal(size=(4, SHAPE[2])), (0, 4))
+    spectra = 0.15 + 0.6 * (spectra - spectra.min()) / np.ptp(spectra)
+    return (shares / shares.sum(axis=2, keepdims=True) @ spectra).astype(np.float32)
+
+
+@pytest.fixture(scope="module")
+def noisy(clean):
+    return (clean + np.random.default_rng(1).normal(0, SIGMA, SHAPE)).astype(np.float32)
+
+
+@pytest.fixture(scope="module")
+def plain(noisy):
+    with warnings.catch_warnings(action="error"):
+        return rctv.denoise(noisy, prior="tv")
+
+
+@pytest.fixture(scope="module")
+def restoration(noisy):
+    return restore(noisy, prior="tv")
+
+
+@pytest.mark.parametrize(
+    ("shape", "score"),
+    [
+        (-1.0 * square(1) * bell(BAND, 2), 10),
+        (-1.0 * square(1) * bell(BAND, 2), 100),
+        (-bell(ROW, 4) * bell(COLUMN, 3) * bell(BAND, 1.5), 10),
+        (-bell(ROW, 6) * bell(COLUMN, 6) * bell(BAND, 2), 20),
+        (1.0 * square(3) * (BAND == 0), 10),
+        (1.0 * square(1) * (BAND == 0), 30),
+        (-bell(ROW, 3) * bell(COLUMN, 3) * np.isin(BAND, (-6, -3, 0, 3, 6)), 15),
+    ],
+    ids=["dip", "deep dip", "plume", "wide plume", "line", "line like impulses", "several lines"],
+)
+def test_a_faint_feature_keeps_its_depth(noisy, plain, shape, score):
+    feature = shape * score * SIGMA / np.linalg.norm(shape)
+    kept = rctv.denoise(noisy + feature.astype(np.float32), prior="tv") - plain
+    assert 0.8 < np.vdot(kept, feature) / np.vdot(feature, feature) < 1.25
+
+
+@pytest.mark.parametrize("case", ["a", "f", "slanted", "column_gains", "photons3"])
+def test_noise_and_faults_are_neither_given_back_nor_warned_of(clean, case):
+    noisy = noise_case(case)(clean, np.random.default_rng(0)).astype(np.float32)
+    with warnings.catch_warnings(action="error"):
+        result = rctv.denoise(noisy, prior="tv")
+    alone = restore(noisy, prior="tv").denoised
+    # In so small a cube, one false alarm costs up to a fiftieth of the error.
+    assert np.square(result - clean).mean() < 1.04 * np.square(alone - clean).mean()
+
+
+@pytest.mark.parametrize("fault", ["lone values", "column", "row", "diagonal"])
+def test_a_fault_that_the_model_removed_without_naming_it_stays_out(noisy, restoration, fault):
+    places = {
+        "lone values": (ROW % 9 == 0) & (COLUMN % 7 == 0),
+        "column": np.abs(COLUMN) <= 1,
+        "row": ROW == 0,
+        "diagonal": np.abs(ROW - COLUMN) <= 1,
+    }[fault]
+    added = places * (BAND == 0) * np.full(SHAPE, SIGMA * (20 if fault == "lone values" else 3))
+    faulty, result = noisy + added.astype(np.float32), restoration.denoised.copy()
+    features.give_back(standardise(faulty, result, restoration), faulty, result)
+    assert np.vdot(result - restoration.denoised, added) < 0.1 * np.vdot(added, added)
+
+
+def test_spikes_are_kept_and_named_or_removed(clean, noisy):
+    spiked, spikes = noisy.copy(), [(0, 0, 0, 2), (20, 30, 10, 13), (40, 11, 35, 39)]
+    for row, column, first, last in spikes:
+        spiked[row, column, first : last + 1] += 1
+    assert find_spikes(spiked).tolist() == spikes
+    with pytest.warns(UserWarning, match="3 spikes.* row 21 column 31 bands 11-14"):
+        kept = rctv.denoise(spiked, prior="tv")
+    np.testing.assert_array_equal(kept[spiked != noisy], spiked[spiked != noisy])
+    with warnings.catch_warnings(action="error"):
+        assert np.abs(rctv.denoise(spiked, prior="tv", despike=True) - clean).max() < 5 * SIGMA
+
+
+def test_targets_patches_impulses_and_counts_are_no_spikes(clean, noisy):
+    rng, cube = np.random.default_rng(0), noisy.copy()
+    cube[5, 5] += 1
+    cube[15, 15, 10:25] += 1
+    cube[25, 25, 20:] += 1
+    cube[40:42, 40:42, 10:13] += 1
+    impulses = np.where(rng.random(SHAPE) < 0.05, 2, noisy)
+    for other in (cube, impulses, rng.poisson(0.1 * clean), rng.poisson(clean)):
+        assert not len(find_spikes(other))
+
+
+def doubts(cube, result, restoration):
+    evidence = checks.gather(cube, result, standardise(cube, result, restoration), restoration)
+    return " ".join(checks.doubts(evidence))
+
+
+def test_each_check_finds_its_fault_and_no_other(clean, noisy, restoration):
+    good = restoration.denoised
+    assert doubts(noisy, good, restoration) == ""
+
+    shifted = good + np.float32(SIGMA / 2) * (np.arange(40) == 7)
+    assert doubts(noisy, shifted, restoration).startswith("The mean of band 8 moved")
+
+    lost = clean[..., 12] - clean[..., 12].mean()
+    flatter = good.copy()
+    flatter[..., 12] -= SIGMA * lost / lost.std()
+    assert doubts(noisy, flatter, restoration).startswith(
+        "The residual holds scene structure in band 13,"
+    )
+
+    rejecting = replace(restoration, outliers=np.random.default_rng(0).random(SHAPE) < 0.6)
+    assert doubts(noisy, good, rejecting).startswith("Most of the data was called faulty: 60%")
+
+
+def test_blurred_edges_and_erased_counts_are_found(noisy, restoration):
+    squares = np.float32(0.2) * ((ROW // 4 + COLUMN // 4) % 2)
+    blurred = restoration.denoised + gaussian_filter(squares, (0.5, 0.5, 0)).astype(np.float32)
+    assert "scene structure" in doubts((noisy + squares).astype(np.float32), blurred, restoration)
+
+    counts = np.random.default_rng(0).poisson(0.1, SHAPE).astype(np.float32)
+    erasing = replace(restoration, outliers=counts > 0)
+    assert "100% of the non-zero" in doubts(counts, np.full_like(counts, 1e-3), erasing)
+
+
+def test_a_failed_check_is_a_warning(noisy, restoration, monkeypatch):
+    shifted = replace(restoration, denoised=restoration.denoised + np.float32(SIGMA))
+    monkeypatch.setattr("rctv._blind.steps.restore", lambda *_, **__: shifted)
+    with pytest.warns(UserWarning, match="The mean of bands 1-40 moved") as caught:
+        rctv.denoise(noisy)
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("axis", [0, 1, -1])
+def test_channel_axis_moves_the_cube_and_its_mask(noisy, axis):
+    cube, mask = noisy[:24, :20, :12], np.eye(24, 20, dtype=bool)
+    moved = rctv.denoise(np.moveaxis(cube, 2, axis), prior="tv", mask=mask, channel_axis=axis)
+    expected = rctv.denoise(cube, prior="tv", mask=mask)
+    np.testing.assert_array_equal(np.moveaxis(moved, axis, 2), expected)
+
+
+def test_a_cube_that_looks_bands_first_gets_a_warning(noisy):
+    with pytest.warns(UserWarning, match="channel_axis=0"):
+        rctv.denoise(noisy.transpose(2, 0, 1), prior="tv")
+    with pytest.raises(InputError, match="channel_axis"):
+        rctv.denoise(noisy, channel_axis=3)
+
+
+@pytest.mark.parametrize("value", [0, -9999])
+def test_undeclared_fill_comes_back_as_it_was(noisy, value):
+    border = np.broadcast_to(COLUMN < 0.3 * ROW - 25, SHAPE)
+    cube = np.where(border, np.float32(value), noisy)
+    with pytest.warns(UserWarning, match="taken for fill"):
+        result = rctv.denoise(cube, prior="tv")
+    assert (cube[border] == value).all() and (result[border] == value).all()
+    masked = rctv.denoise(noisy, prior="tv", mask=border)
+    np.testing.assert_array_equal(result[~border], masked[~border])
