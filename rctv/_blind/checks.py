@@ -158,7 +158,8 @@ def _structured(found: Evidence) -> Array:
     """The residual is smooth over several pixels in both diagonals, or it follows the edges."""
     looked_at, size = _per(found.sampled, found.valid), np.sqrt(_per(found.power, found.pairs))
     correlation = _per(np.minimum(found.falling, found.rising), found.power)
-    correlation -= _per(_STANDARD_ERRORS, np.sqrt(found.pairs * looked_at))
+    # Both diagonals must pass, so chance needs fewer standard errors to be ruled out.
+    correlation -= _per(_STANDARD_ERRORS / np.sqrt(2), np.sqrt(found.pairs * looked_at))
     loss = _per(found.edge_loss, found.edges) - _per(
         _STANDARD_ERRORS, np.sqrt(found.edges * looked_at)
     )

@@ -33,8 +33,8 @@ _COARSE_TAPS = np.exp(-0.5 * (np.arange(-4, 5, dtype=np.float32) / 1.6) ** 2)
 _COARSE_TAPS /= _COARSE_TAPS.sum()
 _LEAST_NOISE = 0.3  # of white noise's response; below it, a bump lies among the scene's spectra
 _ENOUGH_CELLS = 50  # with fewer independent values, a feature would set its own noise level
-# At so many cells from its peak, a blob has fallen below this share of it, and a line has not.
-_RINGS = ((2, 0.8), (4, 0.5))
+# From and to so many cells from its peak, a blob is below this share of it, and a line is not.
+_RAYS = ((2, 2, 0.8), (4, 4, 0.6), (3, 6, 0.35))
 
 
 @dataclass(frozen=True)
@@ -299,13 +299,17 @@ def _is_blob(values: Array, row: int, column: int, first: int, spectrum: Array) 
         for across in range(-1, 2):
             if _response(values, row + down, column + across, first, spectrum) / peak > 1.0001:
                 return False
-    for ring, height in _RINGS:
-        for along in range(-ring, ring):
-            for down, across in ((along, ring), (ring, -along)):
-                one = _response(values, row + down, column + across, first, spectrum) / peak
-                other = _response(values, row - down, column - across, first, spectrum) / peak
-                mean = one if np.isnan(other) else other if np.isnan(one) else (one + other) / 2
-                if mean > height:
+    for nearest, farthest, height in _RAYS:
+        for along in range(-farthest, farthest):
+            for down, across in ((along / farthest, 1.0), (1.0, -along / farthest)):
+                total, count = 0.0, 0
+                for cells in range(-farthest, farthest + 1):
+                    if abs(cells) >= nearest:
+                        i, j = row + round(cells * down), column + round(cells * across)
+                        share = _response(values, i, j, first, spectrum) / peak
+                        total += share if share == share else 0.0
+                        count += share == share
+                if count > farthest - nearest and total > height * count:
                     return False
     return True
 

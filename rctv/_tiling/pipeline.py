@@ -79,6 +79,11 @@ class Task:
         if np.isfinite(cube).any():
             restored = self.method.restore(cube, progress)
             denoised, estimate = restored.denoised, restored.estimate
+            # The report shows what is written, and no estimate where nodata stays.
+            if not self.fill:
+                denoised[np.isnan(cube)] = np.nan
+            elif stored.masked is not None:
+                denoised[stored.masked] = np.nan
             findings = examine(cube, denoised, restored.faults, tile, self.size, self.colours)
             findings.evidence = restored.evidence
             if restored.spikes is not None and len(restored.spikes):
