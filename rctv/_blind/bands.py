@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rctv._blind.counts import Lattice, find_lattice
 from rctv._cube import Array, working_dtype
 from rctv._runtime.threads import for_blocks
 from rctv.errors import InputError
@@ -16,6 +17,7 @@ MIN_PIXELS = 64
 _SURVEY_PIXELS = 8192
 _MIN_SHARE = 0.02  # of the best band's valid values
 _ROWS = 8
+_SPARSE_COUNTS = 1.0  # a voxel, on average
 _LIMIT = 1e6  # spreads from the median; keeps a wild value's square inside float32
 
 
@@ -27,8 +29,26 @@ class Bands:
     source: Array  # −1 for a band that is passed through
     centre: Array
     spread: Array
-    piles: Array  # (used, 2) values on which a band piles up, or NaN
+    saturation: Array  # (used, 2) values that are far more common than their neighbours, or NaN
+    limit_side: Array  # (used, 2) −1 or 1 if no other value lies below or above it, otherwise 0
     extent: Array  # (used, 2) the range of all but the most extreme values
+    lattice: Lattice | None  # of photon counts
+
+    @property
+    def zero(self) -> Array:
+        """Where no light lies in each working band."""
+        origin = self.lattice.origin if self.lattice else 0
+        return ((origin - self.centre) / self.spread)[self.used]
+
+    @property
+    def photon(self) -> Array:
+        """What one count adds to each working band; zero unless the values are counts."""
+        return ((self.lattice.step if self.lattice else 0) / self.spread)[self.used]
+
+    @property
+    def sparse(self) -> bool:
+        """Whether the counts are too few to tell an outlier or a dead line from chance."""
+        return self.lattice is not None and self.lattice.mean_count < _SPARSE_COUNTS
 
     def to_lines(self, cube: Array) -> Array:
         lines = np.empty((len(cube), len(self.used), cube.shape[1]), np.float32)
@@ -71,27 +91,45 @@ def survey_bands(samples: Sequence[Array]) -> Bands:
             f"Telling noise from signal takes at least {MIN_PIXELS} valid pixels, but the cube has "
             f"{valid.max()}. Use a larger crop, or check the mask and the nodata value."
         )
+    lattice = find_lattice(pixels, samples)
     used: list[int] = []
     seen: dict[bytes, int] = {}
-    piles, extent = [], []
+    saturation, sides, extent = [], [], []
     for band in np.flatnonzero(valid >= max(MIN_PIXELS, _MIN_SHARE * valid.max())):
-        values = np.sort(pixels[np.isfinite(pixels[:, band]), band])
+        ordered = np.sort(pixels[np.isfinite(pixels[:, band]), band])
+        saturated = _saturation_values(ordered)
+        if lattice:
+            saturated[saturated == lattice.origin] = np.nan
         # An undeclared nodata value, such as −9999, must not set the scale.
-        piled = _piles(values)
-        values = values[~np.isin(values, piled)]
+        values = ordered[~np.isin(ordered, saturated)]
         low, middle, high = values[[len(values) // 100, len(values) // 2, -1 - len(values) // 100]]
+        if lattice and values[0] < values[-1]:
+            middle, high = values.mean(), max(high, low + lattice.step[band])
         if low == high:
             continue
         centre[band], spread[band] = middle, float(high) - float(low)
         # A twin would predict its band's noise too, so it shares that band's result instead.
+        # Bands of very few counts can be alike by chance.
         twin = _standardise(pixels[:, band], centre[band], spread[band]).tobytes()
-        source[band] = seen.setdefault(twin, len(used))
+        rare = lattice and np.count_nonzero(values > values[0]) < MIN_PIXELS
+        source[band] = len(used) if rare else seen.setdefault(twin, len(used))
         if source[band] == len(used):
             used.append(int(band))
             standard = _standardise(values, centre[band], spread[band])
-            piles.append(_standardise(piled, centre[band], spread[band]))
-            extent.append(standard[[len(values) // 200, -1 - len(values) // 200]].clip(-3, 3))
-    return Bands(np.array(used, int), source, centre, spread, np.array(piles), np.array(extent))
+            saturation.append(_standardise(saturated, centre[band], spread[band]))
+            sides.append(1.0 * (saturated > values[-1]) - (saturated < values[0]))
+            ends = standard[[len(values) // 200, -1 - len(values) // 200]].clip(-3, 3)
+            extent.append([ends[0], max(ends[1], ends[0] + 1)])
+    return Bands(
+        used=np.array(used, int),
+        source=source,
+        centre=centre,
+        spread=spread,
+        saturation=np.array(saturation),
+        limit_side=np.array(sides),
+        extent=np.array(extent),
+        lattice=lattice,
+    )
 
 
 def _survey_pixels(samples: Sequence[Array]) -> Array:
@@ -101,7 +139,9 @@ def _survey_pixels(samples: Sequence[Array]) -> Array:
         wanted = min(len(places), _SURVEY_PIXELS // len(samples) + 1)
         chosen = np.sort(rng.choice(places, wanted, replace=False))
         parts.append(cube[np.unravel_index(chosen, cube.shape[:2])].astype(np.float64))
-    return np.concatenate(parts)
+    pixels = np.concatenate(parts)
+    pixels[np.isinf(pixels)] = np.nan
+    return pixels
 
 
 def _standardise(values: Array, centre: Array, spread: Array) -> Array:
@@ -111,7 +151,7 @@ def _standardise(values: Array, centre: Array, spread: Array) -> Array:
     return scaled.clip(-_LIMIT, _LIMIT).astype(np.float32)
 
 
-def _piles(ordered: Array) -> Array:
+def _saturation_values(ordered: Array) -> Array:
     """Up to two values that are far more common than the values next to them."""
     values, counts = np.unique(ordered, return_counts=True)
     found = np.full(2, np.nan)

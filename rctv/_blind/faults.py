@@ -9,8 +9,9 @@ from rctv._cube import Array
 from rctv._runtime.jit import kernel
 from rctv._runtime.threads import for_blocks
 
-_MIN_LINE = 8
-_BORDER_WIDTH = 8
+_MIN_LINE = 8  # valid values; fewer can be equal by chance
+_BORDER_WIDTH = 8  # lines; a detector seldom loses more side by side
+_SATURATED_PIXEL_ERRORS = 5  # beyond the half of its bands that noise clips in a black pixel
 
 
 @dataclass(frozen=True)
@@ -19,12 +20,16 @@ class PlainFaults:
     dead_rows: Array  # (rows, bands)
     plateaus: Array  # (rows, bands, columns)
 
+    @classmethod
+    def none(cls, shape: tuple[int, ...]) -> "PlainFaults":
+        return cls(np.zeros(shape[1:], bool), np.zeros(shape[:2], bool), np.zeros(shape, bool))
 
-def set_aside(lines: Array, piles: Array) -> PlainFaults:
+
+def set_aside(lines: Array, saturation: Array) -> PlainFaults:
     """Find dead lines and plateaus, and turn both into NaN, in place.
 
-    A dead line is constant in a band that is otherwise noisy. A plateau is an area of 3×3 or more
-    on a value that piles up, such as true zeros or saturation: it has no noise to remove.
+    A dead line is constant in a band that is otherwise noisy. A plateau is an area of 3×3 or more,
+    or most of a spectrum, on a saturation value such as true zero: it has no noise to remove.
     """
     rows, bands, columns = lines.shape
     down, across = np.zeros((2, bands, columns), np.int32), np.zeros((2, bands, rows), np.int32)
@@ -34,9 +39,22 @@ def set_aside(lines: Array, piles: Array) -> PlainFaults:
         np.copyto(lines, np.nan, where=dead_columns)
     lines[dead_rows] = np.nan
     plateaus = np.zeros(lines.shape, bool)
-    for_blocks(lambda start, stop: _mark_plateaus(lines, start, stop, piles, plateaus), bands)
+    for_blocks(lambda start, stop: _mark_plateaus(lines, start, stop, saturation, plateaus), bands)
+    _mark_saturated_pixels(lines, saturation, plateaus)
     np.copyto(lines, np.nan, where=plateaus)
     return PlainFaults(dead_columns, dead_rows, plateaus)
+
+
+def _mark_saturated_pixels(lines: Array, saturation: Array, plateaus: Array) -> None:
+    bands = len(saturation)
+    needed = max(_MIN_LINE, min(bands, (bands + _SATURATED_PIXEL_ERRORS * np.sqrt(bands)) / 2))
+    for side in (np.fmin(*saturation.T).clip(max=0), np.fmax(*saturation.T).clip(min=0)):
+        side[side == 0] = np.nan  # the band's median: it has no value on this side
+        if np.isfinite(side).sum() >= needed:
+            for line, marks in zip(lines, plateaus, strict=True):
+                hit = line == side[:, None]
+                if (chosen := np.add.reduce(hit, dtype=np.int16) >= needed).any():
+                    marks |= hit & chosen
 
 
 def _dead(pairs: Array, repeats: Array) -> Array:
@@ -73,41 +91,44 @@ def _count_repeats(lines: Array, start: int, stop: int, down: Array, across: Arr
 
 
 @kernel
-def _mark_plateaus(lines: Array, start: int, stop: int, piles: Array, plateaus: Array) -> None:
+def _mark_plateaus(lines: Array, start: int, stop: int, saturation: Array, plateaus: Array) -> None:
     rows, _, columns = lines.shape
     for band in range(start, stop):
-        for pile in piles[band]:
-            if np.isnan(pile):
+        for value in saturation[band]:
+            if np.isnan(value):
                 continue
             for row in range(rows - 2):
                 a, b, c, run = lines[row, band], lines[row + 1, band], lines[row + 2, band], 0
                 for j in range(columns):
-                    run = (run + 1) * ((a[j] == pile) & (b[j] == pile) & (c[j] == pile))
+                    run = (run + 1) * ((a[j] == value) & (b[j] == value) & (c[j] == value))
                     if run >= 3:
                         plateaus[row : row + 3, band, j - 2 : j + 1] = True
 
 
-def first_estimate(lines: Array, piles: Array) -> Array:
-    """The 3×3 median, once invalid and piled-up values have been bridged from their neighbours."""
+def first_estimate(lines: Array, saturation: Array) -> Array:
+    """The 3×3 median, once invalid and saturated values have been bridged from their neighbours."""
     estimate = np.empty_like(lines)
     for_blocks(
-        lambda start, stop: _bridged_medians(lines, start, stop, piles, estimate), lines.shape[1]
+        lambda start, stop: _bridged_medians(lines, start, stop, saturation, estimate),
+        lines.shape[1],
     )
     return estimate
 
 
 @kernel
-def _bridged_medians(lines: Array, start: int, stop: int, piles: Array, estimate: Array) -> None:
+def _bridged_medians(
+    lines: Array, start: int, stop: int, saturation: Array, estimate: Array
+) -> None:
     rows, _, columns = lines.shape
     plane = np.empty((rows, columns + 2), np.float32)
     low, middle, high = np.empty((3, columns + 2), np.float32)
     for band in range(start, stop):
-        first, second = piles[band]
+        first, second = saturation[band]
         for row in range(rows):
             line, target = lines[row, band], plane[row, 1:]
             for j in range(columns):
-                piled = (line[j] == first) | (line[j] == second)
-                target[j] = np.float32(np.nan) if piled else line[j]
+                saturated = (line[j] == first) | (line[j] == second)
+                target[j] = np.float32(np.nan) if saturated else line[j]
             plane[row, 0] = plane[row, -1] = np.nan
             _bridge(plane[row])
         if np.isnan(plane[:, 0]).any():

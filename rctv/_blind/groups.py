@@ -7,6 +7,7 @@ last estimate with a share of the residual added back.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,15 +16,25 @@ from rctv._numerics.eigen import eigenpairs_above
 from rctv._numerics.patches import aggregate, gather, grid, match, scatter
 from rctv._runtime.jit import kernel
 
-_GUIDE_IMAGES = 4
-_JOINT_AXES = 6
+_GUIDE_IMAGES = 4  # on which patches are compared; the others add more noise than detail
+_JOINT_AXES = 6  # that are shrunk together; the cost grows with their square
 _TAPER = 2.0  # β of the Kaiser window
-_AXIS_MARGIN = 1.1
-# patch side, step, search reach, patches in a group, share of the residual, its assumed variance
+_AXIS_MARGIN = 1.1  # over the Marchenko–Pastur edge, since overlapping patches share their noise
+_REACH = 20  # pixels, of the search
+
+
+@dataclass(frozen=True)
+class _Pass:
+    patch: int  # the side, and the step between reference patches
+    group_size: int
+    residual_share: float
+    variance: float  # assumed of what is filtered, relative to the noise's
+
+
 _PASSES = (
-    (4, 4, 20, 128, 1.0, 1.0),
-    (6, 6, 20, 128, 0.25, 0.09),
-    (4, 4, 20, 64, 0.15, 0.035),
+    _Pass(patch=4, group_size=128, residual_share=1.0, variance=1.0),
+    _Pass(patch=6, group_size=128, residual_share=0.25, variance=0.09),
+    _Pass(patch=4, group_size=64, residual_share=0.15, variance=0.035),
 )
 
 
@@ -32,12 +43,12 @@ def nonlocal_low_rank(
 ) -> Array:
     """For (rows, R, columns) images whose noise has the variance `level` at each pixel."""
     noisy, estimate = (np.ascontiguousarray(a.transpose(0, 2, 1)) for a in (images, pilot))
-    for done, (patch, step, reach, count, share, variance) in enumerate(_PASSES):
-        patch = min(patch, *level.shape)
+    for done, this in enumerate(_PASSES):
+        patch = min(this.patch, *level.shape)
         guide = estimate[..., :_GUIDE_IMAGES].transpose(2, 0, 1)
-        groups = match(guide, grid(level.shape, patch, min(step, patch)), patch, reach, count)
-        estimate += np.float32(share) * (noisy - estimate)
-        estimate = _filtered(estimate, level * np.float32(variance), groups, patch)
+        groups = match(guide, grid(level.shape, patch, patch), patch, _REACH, this.group_size)
+        estimate += np.float32(this.residual_share) * (noisy - estimate)
+        estimate = _filtered(estimate, level * np.float32(this.variance), groups, patch)
         progress((done + 1) / len(_PASSES))
     return estimate.transpose(0, 2, 1)
 

@@ -1,5 +1,7 @@
 """A local Wiener filter: the quick estimate from which the noise model is learnt."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from rctv._cube import Array
@@ -10,11 +12,17 @@ _SIDE = 5
 _CAUTION = 1.3  # a 5×5 variance of pure noise often exceeds 1
 
 
-def local_wiener(images: Array, level: Array) -> tuple[Array, Array]:
-    """û = m + g(u − m), g = max(0, 1 − level/v), for the local mean m and variance v; and ∂û/∂u."""
+@dataclass(frozen=True)
+class Filtered:
+    estimate: Array  # û
+    gains: Array  # ∂û/∂u
+
+
+def local_wiener(images: Array, level: Array) -> Filtered:
+    """û = m + g(u − m), g = max(0, 1 − level/v), for the local mean m and variance v."""
     estimate, gains = np.empty_like(images), np.empty_like(images)
     for_blocks(lambda *span: _filter_rows(images, level, *span, estimate, gains), len(images))
-    return estimate, gains
+    return Filtered(estimate, gains)
 
 
 @kernel

@@ -154,7 +154,7 @@ def test_clipped_integers_are_not_taken_for_impulses(clean):
     counts = np.round(255 * corrupt(dark, noise.Gaussian(0.05)).clip(0, 1)).astype(np.uint8)
     result = rctv.denoise(counts, prior="tv")
     assert result.dtype == np.float32
-    assert result.mean() == pytest.approx(counts.mean(), abs=0.5)
+    assert result.mean() == pytest.approx(255 * dark.mean(), abs=0.5)
     assert mpsnr(dark, result / 255) > mpsnr(dark, counts / 255) + 6
 
 

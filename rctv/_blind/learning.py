@@ -1,0 +1,103 @@
+"""The rounds in which a scene's noise is learnt, and their repetition on a tile."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rctv._blind.band_noise import ResidualSample, first_band_noise, refit_band_noise
+from rctv._blind.bands import MIN_PIXELS, Bands, survey_bands
+from rctv._blind.basis import Basis, basis_for, fit_basis
+from rctv._blind.correlation import Correlation, fit_correlation
+from rctv._blind.model import Round, SceneModel
+from rctv._blind.moments import moments
+from rctv._blind.observations import Observations
+from rctv._blind.pattern_search import find_patterns
+from rctv._blind.patterns import LinePattern, PatternRemoval
+from rctv._blind.windows import Window, sample_windows
+from rctv._cube import Array
+
+Progress = Callable[[float], None]
+
+_ROUNDS = 6  # after the first, which has no basis; heavy impulses need them all
+_CAUTIOUS_ROUNDS = 2
+_PATTERN_ROUND = 1  # after which impulses are gone, and no single line has been corrected yet
+_REFINEMENTS = {1: 2, 2: 1, 4: 1}  # of the line patterns, after these rounds
+_SAMPLE_VALUES, _MIN_SAMPLE_PIXELS = 300_000, 3000  # give each band's variance to 3 % or better
+_LEAST_COUNTS = 10  # that a band is taken to hold, or single counts would outweigh the signal
+
+
+@dataclass
+class Cube:
+    """A cube on its way through the rounds."""
+
+    observations: Observations
+    removals: list[PatternRemoval] = field(default_factory=list)
+
+    def remove_patterns(self, patterns: Sequence[LinePattern], bands: Bands, done: int) -> None:
+        seen = self.observations
+        window = Window(seen.pseudo, seen.present, seen.level)
+        for _ in range(_REFINEMENTS.get(done, 0)):
+            for index, pattern in enumerate(patterns):
+                if index == len(self.removals):
+                    self.removals.append(PatternRemoval(pattern, window))
+                self.removals[index].refine(seen.measured, bands.saturation)
+                for lines in (seen.columns, seen.rows):  # they were judged with the pattern in them
+                    lines.offsets[...], lines.trust[...] = 0, 1
+
+
+def learn(samples: Sequence[Array], progress: Progress) -> tuple[SceneModel, list[Cube]]:
+    """The model, and the samples as its last round leaves them."""
+    bands = survey_bands(samples)
+    if not len(bands.used):
+        return SceneModel(bands), []
+    size = max(_MIN_SAMPLE_PIXELS, _SAMPLE_VALUES // len(bands.used)) // len(samples) + 1
+    seen = [Observations(sample, bands, size) for sample in samples]
+    cubes = [Cube(observations) for observations in seen]
+    present = sum(int(part.present.sum()) for part in seen)
+    if present < MIN_PIXELS:
+        return SceneModel(bands), []
+    observed = np.maximum(sum(part.measured_count for part in seen) / present, 0.01)
+    if bands.sparse:
+        sigma = np.sqrt(
+            np.maximum(-bands.zero * bands.photon, bands.photon**2 * _LEAST_COUNTS / present)
+        )
+        basis = basis_for(moments(seen), observed, sigma * np.sqrt(observed), Correlation())
+        return SceneModel(bands, basis), cubes
+
+    noise = first_band_noise(_joined([part.first_sample() for part in seen]), bands)
+    rounds, patterns = [Round(noise, None)], ()
+    sample = _joined([part.renew(noise) for part in seen])
+    for done in range(1, _ROUNDS + 1):
+        noise = refit_band_noise(noise, sample, bands)
+        basis = fit_basis(moments(seen), observed, cautious=done <= _CAUTIOUS_ROUNDS)
+        rounds.append(Round(noise, basis))
+        sample = _joined([part.renew(noise, basis) for part in seen])
+        if done == _PATTERN_ROUND:
+            patterns = find_patterns(sample_windows(seen), bands)
+        for cube in cubes:
+            cube.remove_patterns(patterns, bands, done)
+        progress(done / _ROUNDS)
+    correlation = fit_correlation(sample_windows(seen), basis.sigma)
+    basis = _final_basis(seen, observed, correlation)
+    return SceneModel(bands, basis, tuple(rounds), patterns, correlation), cubes
+
+
+def replay(values: Array, model: SceneModel, progress: Progress) -> Cube:
+    """Take a cube through the rounds of a model that was learnt elsewhere."""
+    cube = Cube(Observations(values, model.bands))
+    for done, this in enumerate(model.rounds):
+        cube.observations.renew(this.noise, this.basis)
+        cube.remove_patterns(model.patterns, model.bands, done)
+        progress((done + 1) / len(model.rounds))
+    return cube
+
+
+def _final_basis(seen: Sequence[Observations], observed: Array, correlation: Correlation) -> Basis:
+    if correlation.sigma is None:
+        return fit_basis(moments(seen), observed, cautious=False)
+    return basis_for(moments(seen), observed, correlation.sigma, correlation)
+
+
+def _joined(parts: Sequence[ResidualSample]) -> ResidualSample:
+    return ResidualSample(*(np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True)))

@@ -1,0 +1,110 @@
+"""What was learnt of a scene, and what restoring a cube with it found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rctv._blind.band_noise import BandNoise
+from rctv._blind.bands import Bands
+from rctv._blind.basis import Basis
+from rctv._blind.correlation import Correlation
+from rctv._blind.patterns import LinePattern
+from rctv._cube import Array
+
+_NOTABLE_SHARE = 0.01  # of a band's values, from which impulses or clipping are named
+
+
+@dataclass(frozen=True)
+class Round:
+    noise: BandNoise
+    basis: Basis | None  # None where the first estimate makes the prediction
+
+
+@dataclass(frozen=True)
+class SceneModel:
+    """It holds every round of the fit, so that a tile can go through the same ones."""
+
+    bands: Bands
+    basis: Basis | None = None  # None if no band can be denoised
+    rounds: tuple[Round, ...] = ()  # none for sparse counts
+    patterns: tuple[LinePattern, ...] = ()
+    correlation: Correlation = Correlation()
+
+    @property
+    def rank(self) -> int:
+        return self.basis.vectors.shape[1] if self.basis else 0
+
+    @property
+    def sigma(self) -> Array:
+        """Each band's random noise in the user's units; 0 for a band that is passed through."""
+        if not self.basis:
+            return np.zeros(len(self.bands.source))
+        gain = self.rounds[-1].noise.gain if self.rounds else 1
+        return self.bands.spread_out(self.basis.sigma / np.sqrt(gain)) * self.bands.spread
+
+    @property
+    def passed_bands(self) -> Array:
+        return np.flatnonzero(self.bands.source < 0)
+
+    @property
+    def is_counts(self) -> bool:
+        """Whether the values are photon counts, whose denoising rounding would undo."""
+        return self.bands.lattice is not None
+
+    @property
+    def is_clipped(self) -> Array:
+        """For each band, whether its noise was cut off at a limit, so that its mean is to move."""
+        if not self.rounds:
+            return np.zeros(len(self.bands.source), bool)
+        shares = self.rounds[-1].noise.clipped_share.sum(axis=1)
+        return self.bands.spread_out(shares > _NOTABLE_SHARE)
+
+    @property
+    def has_line_patterns(self) -> bool:
+        """Whether faults of most lines are removed: offsets, gains, slanted stripes or banding."""
+        return bool(self.patterns)
+
+    def describe(self) -> list[str]:
+        """The kinds of noise that were found, in a user's words."""
+        if not self.basis:
+            return []
+        noise = self.rounds[-1].noise if self.rounds else None
+        grows = noise is not None and np.mean(noise.slope > 0) > 0.5
+        found = {
+            "photon noise": self.is_counts,
+            "white noise": not self.is_counts and self.correlation.sigma is None,
+            "noise that neighbouring bands share": self.correlation.band_root is not None,
+            "noise that neighbouring pixels share": self.correlation.spatial is not None,
+            "noise that grows with the signal": grows and not self.is_counts,
+            "clipping": self.is_clipped.any(),
+            "impulses": noise is not None and noise.outlier_share.max() > _NOTABLE_SHARE,
+        }
+        phrases = [phrase for phrase, present in found.items() if present]
+        return phrases + list(dict.fromkeys(pattern.describe() for pattern in self.patterns))
+
+    def sigma_at(self, estimate: Array) -> Array:
+        """The noise's standard deviation at each value of a denoised (..., bands) array."""
+        bands = self.bands
+        if bands.lattice:
+            variance = np.fmax(estimate - bands.lattice.origin, 0) * bands.lattice.step
+            return (np.sqrt(variance) * (bands.source >= 0)).astype(np.float32)
+        if not self.rounds:
+            return np.zeros(estimate.shape, np.float32)
+        noise = self.rounds[-1].noise
+        parts = noise.intercept, noise.slope, noise.least_variance
+        a, b, least = (bands.spread_out(part / noise.mean_variance) for part in parts)
+        relative = np.fmax(a + b * (estimate - bands.centre) / bands.spread, least)
+        return (self.sigma * np.sqrt(relative)).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Restoration:
+    """The result and the faults found. Those of lines are (lines, bands)."""
+
+    model: SceneModel
+    denoised: Array
+    outliers: Array
+    dead_columns: Array
+    dead_rows: Array
+    column_offsets: Array
+    row_offsets: Array

@@ -1,0 +1,53 @@
+"""A bounded sample of a scene's pseudo-observations, from which its noise's structure is learnt."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise, product
+from typing import Protocol
+
+import numpy as np
+
+from rctv._cube import Array
+
+_SIDES = 128, 200  # of a window that is cut from a cube, and the most that is taken whole
+_PIXELS = 30_000  # give a variance or a correlation to about 1 %
+_VALUES = 1_500_000  # at which many bands make up for fewer pixels
+
+
+class Observed(Protocol):
+    pseudo: Array
+    present: Array
+    level: Array
+
+
+@dataclass
+class Window:
+    pseudo: Array  # (rows, bands, columns)
+    present: Array  # the (rows, columns) pixels that take part
+    level: Array  # each pixel's noise variance over the mean
+
+    def copy(self) -> "Window":
+        return Window(self.pseudo.copy(), self.present, self.level)
+
+    def turned(self) -> "Window":
+        """A view in which rows have become columns."""
+        return Window(self.pseudo.transpose(2, 1, 0), self.present.T, self.level.T)
+
+
+def sample_windows(cubes: Sequence[Observed]) -> list[Window]:
+    """Views, spread over the cubes, of the windows that are most complete."""
+    windows = [
+        Window(cube.pseudo[r, :, c], cube.present[r, c], cube.level[r, c])
+        for cube in cubes
+        for r, c in product(*map(_spans, cube.present.shape))
+    ]
+    sizes = np.array([window.present.sum() for window in windows])
+    usable = np.flatnonzero(sizes >= 0.75 * sizes.max())
+    wanted = min(_PIXELS, _VALUES / cubes[0].pseudo.shape[1])
+    count = min(len(usable), int(np.ceil(wanted / max(sizes.max(), 1))))
+    return [windows[i] for i in np.random.default_rng(0).choice(usable, count, replace=False)]
+
+
+def _spans(length: int) -> list[slice]:
+    count = 1 if length <= _SIDES[1] else round(length / _SIDES[0])
+    return [slice(*ends) for ends in pairwise(length * n // count for n in range(count + 1))]
