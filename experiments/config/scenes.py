@@ -60,9 +60,6 @@ class BenchmarkScene:
         return cubes
 
 
-Scene = BenchmarkScene
-
-
 def resolve_dataset(dataset: Mapping[str, Any]) -> dict[str, Any]:
     """A checked copy of the resolved config, in which nothing is left open.
 

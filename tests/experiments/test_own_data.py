@@ -1,6 +1,7 @@
 """Users' cubes, pairs and loaders, from the config to the cube that a method gets."""
 
 import re
+import shlex
 import sys
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from rctv.data_scripts import synthetic
 from rctv.errors import InputError
 from rctv.experiments.config import scenes
 from rctv.experiments.config.scenes import find_scene, quick_dataset, resolve_dataset
+from rctv.experiments.tracking.records import read_runs
 
 ROOT = Path(__file__).parents[2]
 CUBE = synthetic.load("a", shape=[20, 24, 8]).astype(np.float64)
@@ -338,3 +340,42 @@ def test_a_loader_that_does_it_all_keeps_its_cube_bit_for_bit(function, options)
 def test_a_loaders_faults_are_named(function, options, message):
     with pytest.raises(InputError, match=message):
         load_with(function, **options)
+
+
+def test_the_recipes_of_the_docs(project):
+    page = (ROOT / "docs" / "data.md").read_text("utf-8")
+    section = page.partition("\n## Your own data\n")[2].partition("\n## ")[0]
+    for name, text in re.findall(r"```(?:python|yaml)\n# (\S+)\n(.*?)```", section, re.DOTALL):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text, "utf-8")
+    cube = 3000 * synthetic.load("a", shape=[40, 36, 31]).astype(np.float64) + 200
+    noisy = cube + np.random.default_rng(0).normal(0, 300, cube.shape)
+    for name, values in {
+        "cubes/leaf.npy": cube,
+        "cubes/site 2/rock.tif": cube[:34],
+        "field/leaf.hdr": noisy,
+        "long/leaf.mat": cube,
+        "short/leaf.mat": noisy / 50,
+    }.items():
+        save(name, values)
+
+    commands = re.findall(r"^rctv-bench (.*)", section.replace("\\\n", ""), re.MULTILINE)
+    assert len(commands) == 5
+    for command in commands:
+        arguments = shlex.split(command, comments=True)
+        result = project.run("bench", *arguments)
+        assert result.returncode == 0, result.stderr
+
+    runs = read_runs(project.store())
+    assert runs.table.nunique() == 5 and set(runs.status) == {"finished"}
+    by_label = dict(list(runs.groupby("dataset_label")))
+    assert set(by_label["cubes"][["scene", "rows", "bands"]].itertuples(False, None)) == {
+        ("leaf", 40, 31),
+        ("site 2/rock", 34, 31),
+        ("leaf", 32, 20),
+    }
+    assert by_label["field"].mpsnr.isna().all()
+    (paired,) = by_label["short against long, gain 50"].itertuples()
+    assert paired.noisy_mpsnr == pytest.approx(20, abs=0.1) and paired.mpsnr > 25
+    (own,) = by_label["mine"].itertuples()
+    assert (own.rows, own.columns) == (32, 32) and own.mpsnr > own.noisy_mpsnr > 0
