@@ -1,4 +1,4 @@
-"""Denoising coefficient images whose noise has the spatial spectrum P, with a prior for white noise.
+"""Applying a prior for white noise to images whose noise has the spatial spectrum P.
 
 The prior works on the images divided by √P. Its result is then the pilot of an empirical Wiener
 filter on small blocks, which knows P exactly. Their errors differ, so their mean beats both.

@@ -1,6 +1,8 @@
 """What was learnt of a scene, and what restoring a cube with it found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from rctv._blind.correlation import Correlation
 from rctv._blind.patterns import LinePattern
 from rctv._cube import Array
 
+_NOTABLE_SLOPE = 0.5  # of the mean variance, over a band's range
 _NOTABLE_SHARE = 0.01  # of a band's values, from which impulses or clipping are named
 
 
@@ -18,6 +21,16 @@ _NOTABLE_SHARE = 0.01  # of a band's values, from which impulses or clipping are
 class Round:
     noise: BandNoise
     basis: Basis | None  # None where the first estimate makes the prediction
+
+
+class _VarianceLine(NamedTuple):
+    """σ(x) = unit·√max(intercept + slope·(x − origin), least), in the user's units."""
+
+    origin: Array
+    intercept: Array
+    slope: Array
+    least: Array
+    unit: Array
 
 
 @dataclass(frozen=True)
@@ -28,7 +41,7 @@ class SceneModel:
     basis: Basis | None = None  # None if no band can be denoised
     rounds: tuple[Round, ...] = ()  # none for sparse counts
     patterns: tuple[LinePattern, ...] = ()
-    correlation: Correlation = Correlation()
+    correlation: Correlation = field(default_factory=Correlation)
 
     @property
     def rank(self) -> int:
@@ -69,7 +82,8 @@ class SceneModel:
         if not self.basis:
             return []
         noise = self.rounds[-1].noise if self.rounds else None
-        grows = noise is not None and np.mean(noise.slope > 0) > 0.5
+        slopes = 0 if noise is None else noise.slope / noise.mean_variance
+        grows = np.median(slopes) * self.correlation.growth > _NOTABLE_SLOPE
         found = {
             "photon noise": self.is_counts,
             "white noise": not self.is_counts and self.correlation.sigma is None,
@@ -84,17 +98,29 @@ class SceneModel:
 
     def sigma_at(self, estimate: Array) -> Array:
         """The noise's standard deviation at each value of a denoised (..., bands) array."""
+        line = self._variance_line
+        variance = np.subtract(estimate, line.origin, dtype=np.float32)
+        variance *= line.slope
+        variance += line.intercept
+        return np.sqrt(np.fmax(variance, line.least, out=variance), out=variance) * line.unit
+
+    @cached_property
+    def _variance_line(self) -> _VarianceLine:
         bands = self.bands
         if bands.lattice:
-            variance = np.fmax(estimate - bands.lattice.origin, 0) * bands.lattice.step
-            return (np.sqrt(variance) * (bands.source >= 0)).astype(np.float32)
-        if not self.rounds:
-            return np.zeros(estimate.shape, np.float32)
-        noise = self.rounds[-1].noise
-        parts = noise.intercept, noise.slope, noise.least_variance
-        a, b, least = (bands.spread_out(part / noise.mean_variance) for part in parts)
-        relative = np.fmax(a + b * (estimate - bands.centre) / bands.spread, least)
-        return (self.sigma * np.sqrt(relative)).astype(np.float32)
+            none, step = np.zeros(len(bands.source)), bands.lattice.step
+            line = _VarianceLine(
+                none + bands.lattice.origin, none, 1 / step, none, step * (bands.source >= 0)
+            )
+        elif self.rounds:
+            noise, growth = self.rounds[-1].noise, self.correlation.growth
+            parts = noise.intercept, noise.slope, noise.least_variance
+            a, b, least = (growth * bands.spread_out(part / noise.mean_variance) for part in parts)
+            rest = 1 - growth
+            line = _VarianceLine(bands.centre, a + rest, b / bands.spread, least + rest, self.sigma)
+        else:
+            line = _VarianceLine(*np.zeros((5, len(bands.source))))
+        return _VarianceLine(*(part.astype(np.float32) for part in line))
 
 
 @dataclass(frozen=True)

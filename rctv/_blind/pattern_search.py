@@ -13,7 +13,7 @@ from scipy.fft import dct, irfft2, rfft2
 from scipy.ndimage import median_filter
 
 from rctv._blind.bands import Bands
-from rctv._blind.correlation import band_variances
+from rctv._blind.band_covariance import band_variances
 from rctv._blind.patterns import Effect, LinePattern, Lines, PatternRemoval, regressor_origin
 from rctv._blind.profiles import measure_profiles
 from rctv._blind.windows import Window
@@ -231,13 +231,17 @@ def _find_banding(sample: _Sample, bands: Bands) -> LinePattern | None:
         spectra = np.fft.rfft(np.diff(means) * taper / (taper.sum() + 1e-9), length)
         rough, plain = rough + np.abs(np.diff(spectra, axis=0)) ** 2, plain + np.abs(spectra) ** 2
     cycle = length // len(count)
-    coarse = median_filter(rough[:, ::cycle], (1, 15), mode="mirror")
+    # The greater of the two sides' medians, since a slope or a hump is no peak.
+    sides = (
+        median_filter(rough[:, ::cycle], (1, 9), mode="mirror", origin=(0, at)) for at in (-4, 4)
+    )
+    coarse = np.maximum(*sides)
     ratio = rough / (np.repeat(coarse, cycle, axis=1)[:, : rough.shape[1]] + 1e-30)
     peaked = ratio > _PEAK_RATIO / np.log(2)
     phases = rough / (plain[1:] + plain[:-1] + 1e-30)
     votes = peaked & (phases > _ROUGH_PHASES)
     score = np.log1p(ratio * votes).sum(axis=0)
-    score[(votes.sum(axis=0) < np.maximum(4, peaked.sum(axis=0) / 2))] = 0
+    score[(votes.sum(axis=0) < np.maximum(max(4, len(rough) / 8), peaked.sum(axis=0) / 2))] = 0
     score[: 2 * cycle] = 0
     if not score.any():
         return None

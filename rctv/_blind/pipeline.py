@@ -60,6 +60,7 @@ def restore(
         if not model.basis:
             return _untouched(cube, model)
         seen = states[0].observations
+        seen.level += np.float32(1 - model.correlation.growth) * (1 - seen.level)
         images = _denoise_coefficients(
             seen.project(model.basis),
             seen.level,

@@ -43,7 +43,7 @@ class Profiles:
 
 def measure_profiles(window: Window, shifts: Array, edges: Array, origin: Array | None) -> Profiles:
     """`edges` gives the strong coefficient images. φ is 1, or z − origin for (bands, lines)."""
-    rows, bands, columns = window.pseudo.shape
+    _, bands, columns = window.pseudo.shape
     lines = columns + int(shifts.max())
     valid = window.present[:, 1:] & window.present[:, :-1]
     energy = np.array([np.square(np.diff(edges @ row)).sum(axis=0) for row in window.pseudo])
@@ -51,7 +51,7 @@ def measure_profiles(window: Window, shifts: Array, edges: Array, origin: Array 
     weights = np.stack([valid, valid * 3 / (1 + energy)], axis=1).astype(np.float32)[:, :, None]
     moment = np.zeros((STRIPS, 2, bands, lines - 1), np.float32)
     weight = np.zeros((STRIPS, 2, 1 if origin is None else bands, lines - 1), np.float32)
-    strips = _strips(valid, shifts, lines)
+    strips = _strips(valid)
     for index, (row, shift) in enumerate(zip(window.pseudo, shifts, strict=True)):
         row, span = np.ascontiguousarray(row), slice(shift, shift + columns - 1)
         product, square = row[:, 1:] - row[:, :-1], np.float32(1)
@@ -66,7 +66,7 @@ def measure_profiles(window: Window, shifts: Array, edges: Array, origin: Array 
     )
 
 
-def _strips(valid: Array, shifts: Array, lines: int) -> Array:
+def _strips(valid: Array) -> Array:
     """The strip of each row, such that all hold about as many valid pixels."""
     counts = valid.sum(axis=1)
     return ((counts.cumsum() - counts / 2) * STRIPS / (counts.sum() + 1)).astype(int)
