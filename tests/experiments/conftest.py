@@ -1,6 +1,8 @@
 import json
 import multiprocessing
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -9,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+DOCS = Path(__file__).parents[2] / "docs"
 # Each command gets a process of its own, forked from one that has paid for the imports.
 PRELOADED = ["tests.experiments.warm_start"]  # found if pytest starts in the checkout
 ENTER_COMMAND = """
@@ -65,6 +68,18 @@ class Workspace:
             capture_output=True,
             encoding="utf-8",
         )
+
+    def follow(self, page, heading):
+        """Type the first block of commands under a heading of the manual."""
+        section = (DOCS / page).read_text("utf-8").partition(f"# {heading}\n")[2]
+        for line in re.search(r"```sh\n(.*?)\n```", section, re.DOTALL)[1].splitlines():
+            command, *arguments = shlex.split(line, comments=True)
+            if command == "cp":
+                shutil.copytree(*(self.folder / name for name in arguments[1:]))
+                continue
+            done = self.run(command.removeprefix("rctv-"), *arguments)
+            assert done.returncode == 0, done.stderr
+        return done
 
     def add_method(self, name, body, info=None, **parameters):
         """A user's method: NAME.py, whose `denoise` has this body, and its config."""

@@ -90,3 +90,10 @@ def test_other_noise_neither_replaces_an_export_nor_scores_its_results(exported)
     assert np.array_equal(cube_in(exported, "noisy"), before)
     done = exported.bench("method=precomputed", "method.path=cubes/mine", "noise=edited")
     assert (done.returncode, "another noisy cube" in done.stderr) == (1, True)
+
+
+def test_the_manuals_recipe(project):
+    project.follow("benchmark.md", "Cubes for other programs")
+    mine = project.runs().query("method == 'Mine'")
+    assert list(mine.mpsnr) == list(mine.noisy_mpsnr) and len(mine) == 2
+    assert "Mine" in project.read("report/tables/adhoc-synthetic-stated.md")

@@ -78,3 +78,8 @@ def test_optuna_shows_its_progress_and_prints_its_winner(project):
     best = runs.loc[runs.mpsnr.idxmax()]
     score, gain = re.search(r"Best: (\S+) dB with method\.gain=(\S+)", done.stdout).groups()
     assert (score, float(gain)) == (f"{best.mpsnr:.2f}", best.parameters["gain"])
+
+
+def test_the_manuals_search(project):
+    pytest.importorskip("optuna", reason="needs the search extra")
+    assert "dB with method.rank=" in project.follow("benchmark.md", "Searching with Optuna").stdout
