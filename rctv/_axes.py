@@ -4,25 +4,31 @@ import numpy as np
 
 from rctv._cube import Array
 
-_SAMPLES = 32
+_PAIRS = 24
 _COMPONENTS = 3
 _SHORTEST_SIDE = 16
 
 
 def sample_indices(length: int) -> Array:
-    """The positions along an axis that `looks_bands_first` looks at."""
-    return np.linspace(0, length - 1, min(length, _SAMPLES)).round().astype(int)
+    """The positions along an axis that are looked at: pairs of neighbours, evenly spread."""
+    starts = np.linspace(0, length - 2, min(length - 1, _PAIRS)).round().astype(int)
+    return np.stack([starts, starts + 1], axis=1).ravel()
 
 
-def looks_bands_first(array: Array, shape: tuple[int, ...] | None = None) -> bool:
-    """True only if the first axis is plainly spectral and the other two plainly spatial.
+def may_be_bands_first(shape: tuple[int, ...]) -> bool:
+    return len(shape) == 3 and shape[0] > 1 and min(shape[1:]) >= _SHORTEST_SIDE
 
-    A few components explain a cube along its bands, but not along its rows or columns.
-    `shape` is that of the whole array, if only a sample is passed.
-    """
-    if array.ndim != 3 or array.shape[0] < 2 or min(array.shape[1:]) < _SHORTEST_SIDE:
+
+def looks_bands_first(array: Array) -> bool:
+    """True only if the first axis is plainly spectral and the other two plainly spatial."""
+    if not may_be_bands_first(array.shape):
         return False
-    sample = np.asarray(array[np.ix_(*map(sample_indices, array.shape))], np.float64)
+    return sample_looks_bands_first(array[np.ix_(*map(sample_indices, array.shape))], array.shape)
+
+
+def sample_looks_bands_first(sample: Array, shape: tuple[int, ...]) -> bool:
+    """A few components explain a cube along its bands, but not along its rows or columns."""
+    sample = np.asarray(sample, np.float64)
     finite = np.isfinite(sample)
     if finite.mean() < 0.5:
         return False
@@ -30,19 +36,25 @@ def looks_bands_first(array: Array, shape: tuple[int, ...] | None = None) -> boo
     if not 0 < high - low < np.inf:
         return False
     sample = (np.where(finite, sample, middle).clip(low, high) - middle) / (high - low)
-    first, second, last = (_unexplained(sample, axis) for axis in range(3))
-    shape = shape or array.shape
+    (first, _), (second, error), (last, last_error) = (_unexplained(sample, a) for a in range(3))
     # Less evidence is needed if the last two axes are shaped like a picture and the first is short.
     picture = 2 * shape[0] <= min(shape[1:]) and max(shape[1:]) <= 1.5 * min(shape[1:])
-    factor, least = (1.5, 0.004) if picture else (3, 0.02)
-    return bool(min(second, last) > max(factor * first, least) and 3 * last > second)
+    factor, least = (1.5, 0.002) if picture else (3, 0.01)
+    spatial = min(second - error, last - last_error)
+    return bool(spatial > max(factor * first, least) and 3 * last > second)
 
 
-def _unexplained(sample: Array, axis: int) -> float:
-    """The share of the signal's variance beyond the first components along `axis`."""
-    slices = np.moveaxis(sample, axis, 0).reshape(sample.shape[axis], -1)
-    slices = slices - slices.mean(axis=1, keepdims=True)
-    variances = np.linalg.eigvalsh(slices @ slices.T)[::-1]
-    if len(variances) > 2 * _COMPONENTS:  # white noise spreads to about 1.5 times its median
-        variances = (variances - 1.5 * np.median(variances[_COMPONENTS:])).clip(0)
-    return float(variances[_COMPONENTS:].sum() / max(variances.sum(), np.finfo(float).tiny))
+def _unexplained(sample: Array, axis: int) -> tuple[float, float]:
+    """The share of the variance beyond the first components along `axis`, and its uncertainty.
+
+    The covariance is taken between diagonal neighbours, which share the scene but not its noise,
+    stripes or dead lines.
+    """
+    slices = np.moveaxis(sample, axis, 0)[::2]
+    slices = slices - slices.mean(axis=(1, 2), keepdims=True)
+    these, neighbours = (slices[:, k::2, k::2].reshape(len(slices), -1) for k in (0, 1))
+    covariance = these @ neighbours.T
+    variances = np.linalg.eigvalsh(covariance + covariance.T)[::-1]
+    total = max(variances.clip(0).sum(), np.finfo(float).tiny)
+    # Only noise makes a variance negative.
+    return variances[_COMPONENTS:].sum() / total, max(-variances[-1], 0) / total

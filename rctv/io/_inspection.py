@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rctv._axes import looks_bands_first, sample_indices
+from rctv._axes import may_be_bands_first, sample_indices, sample_looks_bands_first
 from rctv._cube import Array
 from rctv._fill import Fill, Read, find_fills
 from rctv.io._scene import invalid_values
@@ -43,11 +43,13 @@ def inspect_values(source: Source, *, nodata_given: bool, cube: Array | None = N
 
 def _bands_come_first(source: Source, read: Read) -> bool:
     rows, columns, bands = source.shape
+    if not may_be_bands_first(source.shape):
+        return False
     chosen = np.ix_(sample_indices(columns), sample_indices(bands))
-    lines = (slice(row, row + 1) for row in sample_indices(rows).tolist())
-    sample = np.stack([read((line, slice(0, columns)))[0][chosen] for line in lines])
+    pairs = (slice(row, row + 2) for row in sample_indices(rows)[::2].tolist())
+    sample = np.concatenate([read((pair, slice(0, columns)))[:, *chosen] for pair in pairs])
     sample = np.where(invalid_values(sample, source.metadata.nodata), np.nan, sample)
-    return looks_bands_first(sample, source.shape)
+    return sample_looks_bands_first(sample, source.shape)
 
 
 def _keep(source: Source, fill: Fill) -> None:

@@ -76,7 +76,9 @@ class Output:
         if hidden := writer.hidden(self.metadata):
             notes.append(f"The input's {', '.join(hidden)}: kept in {writer.hidden_in}.")
         if source is not None and source.band_axis in (0, 1) and writer.is_bare_array:
-            notes.append(f"{name} is stored as (rows, columns, bands), with the bands last.")
+            notes.append(
+                f"The output is written as (rows, columns, bands), unlike {source.path.name}."
+            )
         return notes
 
     @contextmanager

@@ -63,8 +63,8 @@ class StackSource(Source):
         leading = len(series.shape) - len(self._page_letters)
         if prod(series.shape[:leading]) != len(series.pages) or "Z" in self._page_letters:
             raise InputError(
-                f"The pages of {path} do not add up to its {'×'.join(map(str, series.shape))} "
-                "array. If it is cut short, copy it again; else save it without compression."
+                f"The pages of {path} are not the planes of its {'×'.join(map(str, series.shape))} "
+                "array. If it is cut short, copy it again; else save it with a page a band."
             )
         names = []
         for page in series.pages:
@@ -125,7 +125,12 @@ def open_stack(request: Request, notes: list[str]) -> Source | None:
         described = (tiff.shaped_metadata or [{}])[0] if series.kind == "shaped" else {}
         named = series.kind in ("imagej", "ome") or "axes" in described
         alone = series.pages[0].offset == first.offset and prod(series.shape) == first.size
-        if alone and (is_geo or not (named or request.band_axis is not None)):
+        # GDAL would read only the top plane of a page that is a volume.
+        if (
+            alone
+            and first.imagedepth == 1
+            and (is_geo or not (named or request.band_axis is not None))
+        ):
             return None
         source = StackSource(path, tiff, series, _axes(request, series, named, described))
         with _gdal.dataset(

@@ -133,7 +133,21 @@ def test_a_hyperstack_is_refused_with_the_names_of_its_axes(tmp_path):
         io.read(tmp_path / "a.tif")
 
 
+def test_a_page_that_is_a_volume_is_not_taken_for_one_band(tmp_path):
+    options = {"volumetric": True, "tile": (16, 16, 16), "photometric": "minisblack"}
+    tifffile.imwrite(tmp_path / "a.tif", PLANES, **options)
+    with pytest.raises(InputError, match="not the planes of its 9×6×7"):
+        io.read(tmp_path / "a.tif")
+
+
 def test_one_of_several_stacks_is_chosen_by_its_number(tmp_path):
     write_pages(tmp_path / "a.tif", PLANES + 1, PLANES, metadata={"axes": "CYX"})
     assert "Only number 1 is read" in open_source(tmp_path / "a.tif").notes[0]
     assert_holds_the_cube(tmp_path / "a.tif", variable="2")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_stripes_and_dead_columns_do_not_pass_for_bands_first(mixture, seed):
+    rng, cube = np.random.default_rng(seed), mixture(64, 64, 40, seed=seed)
+    stripes, alive = rng.normal(0, 0.2, (64, 40)), rng.random((64, 40)) > 0.1
+    assert not looks_bands_first((cube + stripes) * alive)
