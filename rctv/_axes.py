@@ -39,6 +39,8 @@ def sample_looks_bands_first(sample: Array, shape: tuple[int, ...]) -> bool:
     (first, _), (second, error), (last, last_error) = (_unexplained(sample, a) for a in range(3))
     # Less evidence is needed if the last two axes are shaped like a picture and the first is short.
     picture = 2 * shape[0] <= min(shape[1:]) and max(shape[1:]) <= 1.5 * min(shape[1:])
+    if picture and shape[0] <= 8 and 6 * shape[0] <= min(shape[1:]):
+        return True  # so few bands are too far apart to be compared as neighbours
     factor, least = (1.5, 0.002) if picture else (3, 0.01)
     spatial = min(second - error, last - last_error)
     return bool(spatial > max(factor * first, least) and 3 * last > second)

@@ -109,7 +109,9 @@ def write(
         source=None if scene is None else _reopened(scene),
     )
     if np.ma.is_masked(cube):
-        array = _marked(array.astype(output.dtype), np.ma.getmaskarray(cube), output, scene)
+        array = _marked(
+            array.astype(output.dtype), np.ma.getmaskarray(np.ma.asarray(cube)), output, scene
+        )
     for note in output.notes:
         warnings.warn(note, stacklevel=2)
     with output.open() as write_window:

@@ -45,9 +45,9 @@ def _bands_come_first(source: Source, read: Read) -> bool:
     rows, columns, bands = source.shape
     if not may_be_bands_first(source.shape):
         return False
-    chosen = np.ix_(sample_indices(columns), sample_indices(bands))
+    chosen = np.ix_(np.arange(2), sample_indices(columns), sample_indices(bands))
     pairs = (slice(row, row + 2) for row in sample_indices(rows)[::2].tolist())
-    sample = np.concatenate([read((pair, slice(0, columns)))[:, *chosen] for pair in pairs])
+    sample = np.concatenate([read((pair, slice(0, columns)))[chosen] for pair in pairs])
     sample = np.where(invalid_values(sample, source.metadata.nodata), np.nan, sample)
     return sample_looks_bands_first(sample, source.shape)
 

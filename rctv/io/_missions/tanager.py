@@ -18,8 +18,8 @@ def _describe(tree: Tree, node: Node) -> dict[str, Any]:
     text = tree.text("/HDFEOS INFORMATION/StructMetadata.0")
     grid = {name: numbers_in(value) for name, value in re.findall(r"(\w+)\s*=\s*(.*)", text)}
     if len(grid.get("UpperLeftPointMtrs", ())) == len(grid.get("LowerRightMtrs", ())) == 2:
-        west, north, east, south = *grid["UpperLeftPointMtrs"], *grid["LowerRightMtrs"]
-        rows, columns = node.shape[-2], node.shape[-1]
+        west, north, east, south = [*grid["UpperLeftPointMtrs"], *grid["LowerRightMtrs"]]
+        rows, columns = list(node.shape)[-2:]
         steps = ((east - west) / columns, 0, west, 0, (south - north) / rows, north)
         values["transform"] = tuple(map(float, steps))
     holders = (node.attrs, *tree.groups.values())
