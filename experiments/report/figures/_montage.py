@@ -32,8 +32,7 @@ def montage(
     shapes = np.array([picture.shape[:2] for _, picture in pictures])
     height = width * float(np.clip((shapes[:, 0] / shapes[:, 1]).max(), 0.2, 2))
     titles = [
-        "\n".join(style.wrapped(style.short(part), width) for part in title.split("\n"))
-        for title, _ in pictures
+        "\n".join(style.wrapped(part, width) for part in title.split("\n")) for title, _ in pictures
     ]
     step = height + 2 * _GAP + _LINE_HEIGHT * max(title.count("\n") + 1 for title in titles)
     total = columns * (width + _GAP), rows * step

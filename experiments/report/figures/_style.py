@@ -51,7 +51,7 @@ _RC: dict[str, Any] = {
 _MIN_WIDTH = 5.0
 _LEGEND_POINTS = 7
 _BARE_DPI = 400
-_LONGEST_LABEL = 44
+_LONGEST_LABEL = 50
 
 _bare: ContextVar[tuple[float, float] | None] = ContextVar("bare", default=None)
 
@@ -144,12 +144,14 @@ def legend(figure: Figure, axes: Iterable[Axes]) -> None:
     }
     labels = [short(label) for label in entries]
     place: dict[str, Any] = {"loc": "outside right upper"}
+    width, height = figure.get_size_inches()
+    each = 0.45 + 0.6 * _LEGEND_POINTS / 72 * max(map(len, labels))
     if _bare.get():  # A column has no room beside the plots.
-        width, height = figure.get_size_inches()
-        each = 0.45 + 0.6 * _LEGEND_POINTS / 72 * max(map(len, labels))
         columns = even_columns(len(labels), max(1, int(width / each)))
         figure.set_figheight(height + 0.1 + 0.15 * math.ceil(len(labels) / columns))
         place = {"loc": "outside lower center", "ncols": columns, "columnspacing": 1}
+    else:
+        figure.set_size_inches(width + max(0, each - 1.6), max(height, 0.15 * len(labels) + 0.2))
     figure.legend(entries.values(), labels, fontsize=_LEGEND_POINTS, **place)
 
 
