@@ -1,9 +1,13 @@
 """Name the cubes in a user's folder."""
 
+import re
 from collections import Counter
 from pathlib import Path
 
 from rctv.errors import InputError
+
+# Hydra takes "${" for the start of an interpolation. Surrogates stand for undecodable bytes.
+_UNRECORDABLE = re.compile(r"\$\{|[\x00-\x1f\ud800-\udfff]")
 
 
 def cubes_by_name(path: Path) -> dict[str, Path]:
@@ -28,8 +32,11 @@ def cubes_by_name(path: Path) -> dict[str, Path]:
     uses = Counter(name for cube in found for name in {short[cube], full[cube]})
     names = {(short if uses[short[cube]] == 1 else full)[cube].as_posix(): cube for cube in found}
     for name in names:
-        if any("\ud800" <= letter <= "\udfff" or letter < " " for letter in name):
-            raise InputError(f"The name {name!a} in {path} cannot be shown as text. Rename it.")
+        if _UNRECORDABLE.search(name):
+            raise InputError(
+                f"The name {name!a} in {path} cannot be recorded: it holds '${{', a control "
+                "character, or bytes that are not text. Rename it."
+            )
     return dict(sorted(names.items()))
 
 

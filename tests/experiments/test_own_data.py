@@ -207,6 +207,7 @@ def test_undeclared_fill_in_one_value_does_not_set_the_scale():
     [
         ("folder", "dataset.path=DIR"),
         ("folder path=absent", "does not exist"),
+        ("folder path=odd", "Rename it"),
         ("folder path=empty", "holds no cube"),
         ("folder path=mine scenes=[../mine/a]", "has no scene"),
         ("folder path=mine scenes=[b]", "b.mat"),
@@ -227,6 +228,7 @@ def test_refusals(arguments, message):
     save("mine/a.npy", COUNTS)
     save("other/a.npy", COUNTS)
     Path("mine/b.mat").write_bytes(b"MATLAB 5.0 MAT-file, cut short")
+    save("odd/a${b.npy", COUNTS)
     Path("empty").mkdir()
     with pytest.raises(InputError, match=re.escape(message)):
         first_scene(*arguments.split())
