@@ -24,7 +24,8 @@ def _describe(tree: Tree, node: Node) -> dict[str, Any]:
         values["transform"] = tuple(map(float, steps))
     holders = (node.attrs, *tree.groups.values())
     code = next((str(attrs["epsg_code"]) for attrs in holders if "epsg_code" in attrs), "")
-    if not code and "HE5_GCTP_UTM" in text and len(zone := grid.get("ZoneCode", ())):
+    zone = list(grid.get("ZoneCode", []))
+    if not code and "HE5_GCTP_UTM" in text and zone:
         code = str(int(32600 + zone[0] if zone[0] > 0 else 32700 - zone[0]))
     if number := re.search(r"\d+", code):
         values["crs"] = _gdal.as_crs(f"EPSG:{number[0]}").to_wkt()
