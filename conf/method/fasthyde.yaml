@@ -7,9 +7,10 @@ info:
   label: FastHyDe
   family: nonlocal
   handles: gaussian
+  limits: {side: 8}
   cost: 5
   in_paper: false
-  note: A BM3D-like filter of our own stands in for BM3D. Given the true σ in cases a and b, and its own estimate otherwise.
+  note: A BM3D-like filter of our own stands in for BM3D. Given the true σ where the case has one, and its own estimate otherwise.
   tuning_crop: 64
   search:
     rank: {start: 10, low: 3, high: 14, many_bands: 10}

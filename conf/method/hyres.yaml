@@ -5,6 +5,6 @@ info:
   label: HyRes
   family: low_rank
   handles: gaussian
-  note: Given the true σ in cases a and b, and its own estimate otherwise.
+  note: Given the true σ where the case has one, and its own estimate otherwise.
   cost: 0.5
   in_paper: false

@@ -8,7 +8,8 @@ info:
   label: KBR
   family: nonlocal
   handles: gaussian
-  note: Given the true σ in cases a and b, and its own estimate otherwise.
+  limits: {side: 7} # its largest patch
+  note: Given the true σ where the case has one, and its own estimate otherwise.
   cost: 280
   warm_up: 7
   tuning_crop: 26

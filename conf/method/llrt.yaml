@@ -8,7 +8,8 @@ info:
   label: LLRT
   family: nonlocal
   handles: gaussian
-  note: Given the true σ in cases a and b, and its own estimate otherwise.
+  limits: {side: 8} # its largest patch
+  note: Given the true σ where the case has one, and its own estimate otherwise.
   cost: 180
   warm_up: 8
   tuning_crop: {gaussian: 53, mixed: 28} # the Gaussian winner at 28 did not hold at 53

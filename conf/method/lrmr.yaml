@@ -10,6 +10,7 @@ info:
   label: LRMR
   family: low_rank
   handles: mixed
+  limits: {side: 20} # its patch
   cost: 1
   search:
     rank: {start: 3, low: 1, high: 8, many_bands: 7}

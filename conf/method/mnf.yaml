@@ -6,5 +6,6 @@ info:
   label: MNF
   family: low_rank
   handles: gaussian
+  limits: {side: 2, pixels_per_band: 5} # enough for more pairs of neighbours than bands
   cost: 0.05
   in_paper: false

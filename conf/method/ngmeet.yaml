@@ -8,7 +8,8 @@ info:
   label: NGmeet
   family: nonlocal
   handles: gaussian
-  note: Given the true σ in cases a and b, and its own estimate otherwise.
+  limits: {side: 5}
+  note: Given the true σ where the case has one, and its own estimate otherwise.
   cost: 25
   warm_up: 16
   tuning_crop: 49

@@ -5,5 +5,6 @@ info:
   label: RCTV-auto
   family: blind
   handles: mixed
+  limits: {side: 8}
   in_paper: false
   cost: 0.8

@@ -5,5 +5,6 @@ info:
   label: RCTV-nonlocal
   family: blind
   handles: mixed
+  limits: {side: 8}
   in_paper: false
   cost: 3

@@ -8,7 +8,8 @@ info:
   label: TDL
   family: nonlocal
   handles: gaussian
-  note: Given the true σ in cases a and b, and its own estimate otherwise.
+  limits: {side: 8} # its largest patch
+  note: Given the true σ where the case has one, and its own estimate otherwise.
   cost: 8
   search:
     cluster_size: {start: 100, low: 25, high: 400, many_bands: 100}

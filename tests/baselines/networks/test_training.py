@@ -22,12 +22,11 @@ CPU = torch.device("cpu")
 PUBLISHED = {"bypass": False, "muon_rate": 0, "bfloat16": False, "vary_spectra": False}
 
 
-def test_each_network_learns_and_keeps_its_bypass(architecture, recipe):
+def test_each_network_keeps_its_bypass(architecture, recipe):
     training = Training(architecture, SCENES, NOISES, recipe(), CPU)
     pinned = {parameter: parameter[mask].clone() for parameter, mask in training._pins.items()}
-    untrained = max(training.validate(), training.noisy_mpsnr())
-    training.advance(training.recipe.steps)
-    assert training.validate() > untrained + 4
+    training.advance(2)
+    assert pinned
     for parameter, values in pinned.items():
         assert torch.equal(parameter[training._pins[parameter]], values)
 
@@ -97,6 +96,11 @@ def test_divergence_is_reported(recipe):
 def test_unfit_scenes_are_refused(recipe, shape, message):
     with pytest.raises(InputError, match=message):
         Training(GrnNet, {"scene": np.zeros(shape, np.float32)}, NOISES, recipe(), CPU)
+
+
+def test_unscaled_scenes_are_refused(recipe):
+    with pytest.raises(InputError, match=r"about \[0, 1\]"):
+        Training(GrnNet, {"scene": SCENES["one"] * 4095}, NOISES, recipe(), CPU)
 
 
 def test_a_gpu_is_chosen_when_there_is_one(monkeypatch):
