@@ -1,0 +1,64 @@
+"""Any PyTorch network as a method: its class, and a file of its weights."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from rctv._cube import Array, as_cube, check_integer, check_unit_range
+from rctv.baselines._networks import entry
+from rctv.baselines._shared.outside import check_choice, checked_estimate
+
+
+def denoise(
+    cube: ArrayLike,
+    *,
+    model: Mapping[str, Any],
+    weights: str | Path,
+    key: str | None = None,
+    layout: str = "channels",
+    multiple: int = 1,
+    device: str = "auto",
+) -> Array:
+    """Denoise a cube scaled to about [0, 1], in one pass of the network in float32.
+
+    Args:
+        model: `_target_`, the dotted name of a class or function that builds the network, and
+            its arguments.
+        weights: A .safetensors file, or a `state_dict` saved by `torch.save`. Only tensors and
+            plain values are read from it, and no code in it is run.
+        key: The entry that holds the weights, in a checkpoint that has several sets.
+        layout: What the network takes and returns. "channels": (1, bands, rows, columns).
+            "volume": (1, 1, bands, rows, columns).
+        multiple: Rows and columns are mirrored up to a multiple of this, and cut back afterwards.
+        device: "auto" is a GPU if there is one.
+
+    Raises:
+        InputError: The weights cannot be read or do not fit, or the network returns no cube of the
+            input's shape and units.
+        UnavailableError: The `deep` extra is not installed.
+    """
+    noisy = as_cube(cube)
+    check_unit_range(noisy)
+    check_choice("layout", layout, ("channels", "volume"))
+    check_integer("multiple", multiple, 1, 1024)
+    entry.require_torch()
+
+    from rctv.baselines._networks import outside
+    from rctv.baselines._networks.hardware import choose_device
+
+    chosen = choose_device(device)
+    network = outside.load(model, Path(str(weights)).expanduser(), key, chosen)
+    estimate = outside.apply(network, noisy, layout, multiple, chosen)
+    return checked_estimate(estimate, noisy, model["_target_"])
+
+
+def fingerprint(parameters: Mapping[str, Any]) -> str:
+    """The kind of device, on which the time depends."""
+    entry.require_torch()
+    return entry.device_type(parameters)
+
+
+def table_note(parameters: Mapping[str, Any]) -> str:
+    return "" if fingerprint(parameters) == "cpu" else "Timed on a GPU."
