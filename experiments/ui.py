@@ -71,13 +71,14 @@ def offer_published(uri: str) -> list[str]:
     if found and (found.lifecycle_stage != "active" or _FULL_TAG in found.tags):
         return []
     save_view(Store.open(uri, name, create=True))
-    print(f"The published runs are being copied into {name}. Reload the page to see more of them.")
+    print(f"The published runs are being copied into {name}, and appear as they arrive.")
     return [sys.executable, "-m", "rctv.experiments.ui", "--fill", name]
 
 
 def _published_files() -> list[Path]:
+    # The list shows the newest first, so the tables' runs are logged last.
     return [
-        path for name in ("runs", "sweeps") if (path := results.FOLDER / f"{name}.csv").is_file()
+        path for name in ("sweeps", "runs") if (path := results.FOLDER / f"{name}.csv").is_file()
     ]
 
 
