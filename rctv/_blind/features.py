@@ -6,8 +6,9 @@ Only its projection on a few smooth shapes is given back, so little noise comes 
 
 import numpy as np
 
-from rctv._blind.filters import ANY_SPECTRUM, STRETCH, search
+from rctv._blind.filters import ANY_SPECTRUM, search
 from rctv._blind.residual import OUTLYING, Residual, sample_pixels, typical_size
+from rctv._blind.scan import STRETCH
 from rctv._cube import Array
 from rctv._runtime.jit import kernel
 
