@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from rctv._blind.pipeline import Restoration
-from rctv._blind.residual import OUTLYING, Residual, sample_pixels
+from rctv._blind.residual import OUTLYING, Residual, sample_pixels, valid_pixels
 from rctv._cube import Array
 from rctv._wording import bands_text
 
@@ -53,7 +53,7 @@ def gather(
     cube: Array, denoised: Array, residual: Residual, faults: Restoration | None
 ) -> Evidence:
     rows, columns, bands = cube.shape
-    usable = np.isfinite(cube[..., :: max(1, bands // 4)]).any(axis=2)
+    usable = valid_pixels(cube)
     row, column = sample_pixels(usable, max(_FEWEST_PIXELS, _SAMPLE_VALUES // bands))
     scale = usable.sum() / max(len(row), 1)
     measured, estimate = cube[row, column], denoised[row, column]

@@ -7,7 +7,7 @@ Only its projection on a few smooth shapes is given back, so little noise comes 
 import numpy as np
 
 from rctv._blind.filters import ANY_SPECTRUM, search
-from rctv._blind.residual import OUTLYING, Residual, sample_pixels, typical_size
+from rctv._blind.residual import OUTLYING, Residual, nonzero_pixels, sample_pixels, typical_size
 from rctv._blind.scan import STRETCH
 from rctv._cube import Array
 from rctv._runtime.jit import kernel
@@ -52,7 +52,7 @@ def _scene_of(residual: Residual, denoised: Array) -> tuple[Array, Array]:
     """The spectra along which the estimate varies all over the scene, for at most a third of the
     bands; and every other pixel of the estimate as lines. Both are in units of σ."""
     bands = denoised.shape[2]
-    used = residual.values[:, :: max(1, bands // 4)].any(axis=1)
+    used = nonzero_pixels(residual.values)
     spectra = denoised[sample_pixels(used | (not used.any()), _SCENE_PIXELS)]
     with np.errstate(all="ignore"):
         centre, unit = spectra.mean(axis=0), residual.sigma_at(spectra).mean(axis=0)
@@ -78,8 +78,9 @@ def _as_gaussian(hits: Array, residual: Residual, denoised: Array) -> Array:
     place = np.arange(len(hits)), hits["band"].clip(max=spectra.shape[1] - 1)
     sigma = residual.sigma_at(spectra)
     with np.errstate(all="ignore"):
-        growth = residual.sigma_at(spectra + 4 * sigma)[place].astype(float) / sigma[place]
-    skewness = np.nan_to_num((growth**2 - 1) / 4, posinf=0)
+        # Above the estimate, since the model's variance has a floor.
+        near, far = (residual.sigma_at(spectra + k * sigma)[place] / sigma[place] for k in (4, 8))
+        skewness = np.nan_to_num((far.astype(float) ** 2 - near**2) / 4, posinf=0)
     for radius in (hits["radius"], hits["radius"], hits["width"]):
         skewness *= np.minimum(0.61 / np.sqrt(np.maximum(radius, 0.1)), 1)  # Σw³/(Σw²)^1.5
     skewness, score = skewness.clip(1e-4), hits["score"]

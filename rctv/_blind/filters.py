@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter
 from scipy.sparse import csr_array
 from scipy.special import ndtr, ndtri
 
-from rctv._blind.residual import sample_pixels
+from rctv._blind.residual import nonzero_pixels, sample_pixels
 from rctv._blind.scan import STRETCH, scan_rows, smooth_rows
 from rctv._cube import Array
 from rctv._runtime.threads import for_blocks
@@ -120,7 +120,7 @@ class _Bank:
         white = np.sqrt(np.maximum(1 - self._overlap * (1 - size.share**2), _LEAST_NOISE**2))
         bands, cells = size.values.shape[1], self._pixels / max(4 * np.pi * size.radius**2, 1)
         if size.step == 1 or cells >= _ENOUGH_CELLS:
-            places = sample_pixels(size.values[:, :: max(1, bands // 4)].any(axis=1), _SAMPLES)
+            places = sample_pixels(nonzero_pixels(size.values), _SAMPLES)
             spectra = (size.values[places[0], :, places[1]] * size.weight[places][:, None]).T
             own = np.maximum(_spread(self.bumps @ spectra) / white, 1)
             self.excess = own if size.step == 1 else _pooled(own, self.excess, self.widths, cells)
@@ -151,7 +151,7 @@ def _bumps(bands: int) -> tuple[csr_array, Array, Array]:
 def _coarse_sizes(values: Array, quiet: Array, scene: Array, share: float) -> Iterator[_Size]:
     """From the first of them, each twice as wide and half as dense as the one before."""
     (rows, columns), radius = quiet.shape, _FINE_RADIUS
-    for step in 2 ** np.arange(1, _COARSE_SIZES + 1):
+    for step in (2 << size for size in range(_COARSE_SIZES)):
         radius = float(np.hypot(radius, 1.56 * step / 2))
         if 8 * radius > max(rows, columns):
             return

@@ -10,9 +10,10 @@ from math import comb
 import numpy as np
 
 from rctv._blind.pipeline import Restoration
+from rctv._blind.residual_lines import remove_line_gains, remove_line_means
 from rctv._cube import Array
 from rctv._runtime.jit import kernel
-from rctv._runtime.threads import for_blocks
+from rctv._runtime.threads import for_blocks, map_threads
 
 MAD_TO_SIGMA = 1.4826
 OUTLYING = 4.5  # σ; Gaussian noise goes this far in 7 values of a million
@@ -24,7 +25,6 @@ _CHANCE_CLUSTERS = 1e-8  # of the values; each costs some 200σ², against an er
 # Where outliers are this rare, many are a feature's highest values, and count for this many σ.
 _FEW_OUTLIERS, _CAP = 0.003, 3.5
 _MANY_OUTLIERS = 0.02  # from this share, impulses gather in patches by chance
-_STRIPED = 1.5  # the variance of line means over that of noise alone, from which they are stripes
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,15 @@ class Residual:
     column_sums: Array  # of y − x̂ in the cube's units, (bands, columns)
     row_sums: Array  # (bands, rows)
     count: Array  # the values of each band that those sums hold
+
+
+def valid_pixels(cube: Array) -> Array:
+    """Judged from a few bands, which is enough to choose samples."""
+    return np.asarray(np.isfinite(cube[..., :: max(1, cube.shape[2] // 5)]).any(axis=2))
+
+
+def nonzero_pixels(lines: Array) -> Array:
+    return np.asarray(lines[:, :: max(1, lines.shape[1] // 5)].any(axis=1))
 
 
 def sample_pixels(usable: Array, count: int = _SAMPLE_PIXELS) -> tuple[Array, Array]:
@@ -75,7 +84,7 @@ def standardise(cube: Array, denoised: Array, faults: Restoration | None) -> Res
             unknown = removed == 0
             removed -= column_offsets
             removed -= row_offsets[start:stop, None]
-            if floor is not None:
+            if floor is not None and ceiling is not None:
                 margin = _NEAR_CLIPPING * sigma
                 unknown |= (estimate - margin < floor) | (estimate + margin > ceiling)
         rejected = np.zeros(removed.shape, bool) if faults is None else faults.outliers[start:stop]
@@ -83,15 +92,16 @@ def standardise(cube: Array, denoised: Array, faults: Restoration | None) -> Res
         targets = values[start:stop], suspect[start:stop], row_sums[start:stop]
         return _divide(removed, np.ascontiguousarray(sigma, np.float32), *flags, bound, *targets)
 
-    block = max(rows // 64, _BLOCK_VALUES // (columns * bands), 1)
-    column_sums, count, suspects = map(
-        sum, zip(*for_blocks(convert, rows, block=block), strict=True)
-    )
+    block = max(rows // 32, _BLOCK_VALUES // (columns * bands), 1)
+    parts = for_blocks(convert, rows, block=block)
+    column_sums, count, suspects = (np.sum(sums, axis=0) for sums in zip(*parts, strict=True))
     shares = suspects / np.maximum(suspects + count, 1)
     needed = np.array([_neighbours_needed(share) for share in shares])
     caps = np.where(shares < _FEW_OUTLIERS, _CAP, 0).astype(np.float32)
     for_blocks(lambda *span: _drop_lone_outliers(values, suspect, needed, caps, *span), bands)
-    for_blocks(lambda *span: _remove_line_means(values, *span), bands)
+    if faults is not None and faults.model.has_line_patterns:
+        map_threads(lambda b: remove_line_gains(values[:, b], denoised[..., b]), range(bands))
+    for_blocks(lambda *span: remove_line_means(values, *span), bands)
     return Residual(values, sigma_at, is_counts, column_sums.T, row_sums.T, count)
 
 
@@ -99,10 +109,13 @@ def _noise_level(
     cube: Array, denoised: Array, faults: Restoration | None, is_counts: bool
 ) -> Callable[[Array], Array]:
     """The model's σ, raised in the bands whose residual is larger than that."""
-    if faults is not None and is_counts:  # the median says nothing about sparse counts
-        return faults.model.sigma_at
-    pixels = sample_pixels(np.isfinite(cube[..., :: max(1, cube.shape[2] // 4)]).any(axis=2))
+    pixels = sample_pixels(valid_pixels(cube))
     estimate = denoised[pixels]
+    if faults is not None and is_counts:  # the median says nothing about sparse counts
+        # Where no count is expected, a single one would be any number of σ.
+        variances = np.nan_to_num(faults.model.sigma_at(estimate)) ** 2
+        least = np.sqrt(variances.sum(axis=0) / (2 * max(len(variances), 1)))
+        return lambda spectra: np.maximum(faults.model.sigma_at(spectra), least)
     with np.errstate(all="ignore"):
         removed = cube[pixels] - estimate
         if faults is None:
@@ -126,8 +139,7 @@ def _line_offsets(shape: tuple[int, ...], faults: Restoration | None) -> tuple[A
 
 def _clipping_limits(cube: Array, faults: Restoration | None) -> tuple[Array | None, Array | None]:
     """Near these the estimate is meant to differ from the mean of the measurements."""
-    clipped = np.asarray(getattr(faults and faults.model, "is_clipped", False))
-    if not clipped.any():
+    if faults is None or not (clipped := faults.model.is_clipped).any():
         return None, None
     low, high = np.fmin.reduce(cube, axis=(0, 1)), np.fmax.reduce(cube, axis=(0, 1))
     return np.where(clipped, low, -np.inf), np.where(clipped, high, np.inf)
@@ -216,40 +228,3 @@ def _drop_lone_outliers(
 def _agree(own: float, other: float) -> bool:
     product, square = own * other, own * own
     return (product > 0.4 * square) & (product < 2.5 * square) & (abs(other) > 2.5)
-
-
-@kernel
-def _remove_line_means(values: Array, start: int, stop: int) -> None:
-    """Where most columns or rows are offset, take out the share of their means that is no noise."""
-    rows, _, columns = values.shape
-    for band in range(start, stop):
-        down, across = np.zeros((2, columns), np.float32), np.zeros((2, rows), np.float32)
-        for row in range(rows):
-            line, total, count = values[row, band], np.float32(0), np.float32(0)
-            for j in range(columns):
-                down[0, j] += line[j]
-                down[1, j] += np.float32(line[j] != 0)
-                total += line[j]
-                count += np.float32(line[j] != 0)
-            across[0, row], across[1, row] = total, count
-        column_means, row_means = _stripe_means(down), _stripe_means(across)
-        for row in range(rows):
-            line, shift = values[row, band], row_means[row]
-            for j in range(columns):
-                line[j] -= column_means[j] + shift if line[j] != 0 else np.float32(0)
-
-
-@kernel
-def _stripe_means(sums: Array) -> Array:
-    """From each line's sum and count. Stripes differ between lines, and a plume hardly does."""
-    lines, power, pairs = sums.shape[1], 0.0, 0
-    for j in range(lines - 2):
-        if sums[1, j] and sums[1, j + 2]:
-            step = sums[0, j] / np.sqrt(sums[1, j]) - sums[0, j + 2] / np.sqrt(sums[1, j + 2])
-            power += min(step * step / 2, 4.0**2)  # a few lines are not most
-            pairs += 1
-    means = np.zeros(lines, np.float32)
-    if power > (_STRIPED + 6 / np.sqrt(pairs + 1)) * pairs:
-        for j in range(lines):
-            means[j] = sums[0, j] / max(sums[1, j], 1)
-    return means

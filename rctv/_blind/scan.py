@@ -103,11 +103,11 @@ def _is_blob(values: Array, row: int, column: int, first: int, spectrum: Array) 
                 return False
     for nearest, farthest, height in _RAYS:
         for along in range(-farthest, farthest):
-            for down, across in ((along / farthest, 1.0), (1.0, -along / farthest)):
+            for fall, run in ((along / farthest, 1.0), (1.0, -along / farthest)):
                 total, count = 0.0, 0
                 for cells in range(-farthest, farthest + 1):
                     if abs(cells) >= nearest:
-                        i, j = row + round(cells * down), column + round(cells * across)
+                        i, j = row + round(cells * fall), column + round(cells * run)
                         share = _response(values, i, j, first, spectrum) / peak
                         total += share if share == share else 0.0
                         count += share == share

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rctv._blind.residual import MAD_TO_SIGMA, sample_pixels
+from rctv._blind.residual import MAD_TO_SIGMA, sample_pixels, valid_pixels
 from rctv._cube import Array
 from rctv._runtime.jit import kernel
 from rctv._runtime.threads import for_blocks
@@ -72,7 +72,7 @@ def values_of(spikes: Array) -> tuple[Array, Array, Array]:
 
 
 def _scale_of(cube: Array) -> _Scale | None:
-    known = np.isfinite(cube[..., :: max(1, cube.shape[2] // 4)]).any(axis=2)
+    known = valid_pixels(cube)
     row, column = sample_pixels(known[:-1, :-1] & known[1:, 1:], 1024)
     if not len(row):
         return None

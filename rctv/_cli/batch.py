@@ -106,7 +106,8 @@ def _entries(options: Namespace, folder: Path) -> list[_Entry]:
         entries.append(entry)
     # A header speaks for its data file, so that `*` and `*.hdr` give the same outputs.
     ranked = sorted(entries, key=lambda e: (bool(e.problem), e.path.suffix.lower() != ".hdr"))
-    cubes, parts, kept = set(), set(), set()
+    cubes, kept = set(), set()
+    parts: set[Path] = set()
     for entry in ranked:
         files = frozenset(file.resolve() for file in entry.files)
         if files not in cubes and not (entry.problem and files <= parts):
