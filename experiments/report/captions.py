@@ -8,6 +8,7 @@ from rctv.experiments.report import cells, significance
 from rctv.experiments.report.cells import Cell, Record
 
 OLDER_CODE = "Older code: run with another version of the method's code."
+CLIPPED = "Estimates are clipped to [0, 1] before scoring."
 PUBLISHED_VARIANT = "published"
 PUBLISHED = "A published run, not repeated here. Its input was checked to be the same."
 
@@ -18,6 +19,10 @@ def noise_text(run: Mapping[str, Any]) -> str:
     # The first release called it real noise when a clean cube was its own input.
     is_clean = run["noise_label"] == "No added noise" or run["noisy_ergas"] == 0
     return "no added noise" if is_clean else "real noise"
+
+
+def is_clipped(run: Mapping[str, Any]) -> bool:
+    return CLIPPED in run["note"]
 
 
 def case_name(noise: str, variant: str) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from rctv.experiments.report import cells, literature_numbers, tables
+from rctv.experiments.report import captions, cells, literature_numbers, tables
 from rctv.experiments.report.tables import Column, Row, Table
 
 
@@ -88,4 +88,10 @@ def _differences(source: _Source, runs: pd.DataFrame) -> list[str]:
         found.append(f"The scenes differ: theirs are {', '.join(source.scenes)}.")
     if set(runs[["rows", "columns", "bands"]].itertuples(index=False, name=None)) != {source.shape}:
         found.append(f"The sizes differ: their cubes are {'×'.join(map(str, source.shape))}.")
+    clipped = all(map(captions.is_clipped, runs.to_dict("records")))
+    if source is _ICVL and not (first.study == "community" and clipped):
+        found.append(
+            "The preparation differs: they scale each cube as a whole and clip the estimates, as "
+            "experiment=community does by default."
+        )
     return found

@@ -90,6 +90,9 @@ def _with_same_input(run: Record, candidates: Sequence[Record]) -> tuple[list[Re
             known = ("×".join(str(other[name]) for name in fields) for other in candidates)
             return [], reason.format(captions.listed(known, most=12))
         candidates = kept
+    candidates = [one for one in candidates if captions.is_clipped(one) == captions.is_clipped(run)]
+    if not candidates:
+        return [], "only one side's estimates were clipped before scoring. Change clip="
     verdicts = [_is_same_input(run, other) for other in candidates]
     same = [other for other, verdict in zip(candidates, verdicts, strict=True) if verdict]
     if False in verdicts:

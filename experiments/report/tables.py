@@ -227,7 +227,8 @@ def _is_in_paper(record: Record) -> bool:
 
 
 def _notes(records: Sequence[Record], name_machines: bool) -> list[str]:
-    notes = [record["note"].removesuffix(captions.OLDER_CODE).strip() for record in records]
+    own = (record["note"].removesuffix(captions.OLDER_CODE) for record in records)
+    notes = [part.strip() for note in own for part in note.partition(captions.CLIPPED)]
     if older := sum(record["note"].endswith(captions.OLDER_CODE) for record in records):
         finished = sum(map(_finished, records))
         share = f" That is so for {older} of its {finished} runs." * (older < finished)

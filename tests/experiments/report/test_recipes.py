@@ -13,16 +13,16 @@ ROOT = Path(__file__).parents[3]
 
 
 @pytest.fixture
-def follow(workspace):
+def follow(project):
     def run(heading):
         section = (ROOT / "docs" / "report.md").read_text("utf-8").partition(f"# {heading}\n")[2]
-        (workspace.folder / "results").mkdir()
-        shutil.copy(ROOT / "results" / "runs.csv", workspace.folder / "results")
+        (project.folder / "results").mkdir()
+        shutil.copy(ROOT / "results" / "runs.csv", project.folder / "results")
         for line in re.search(r"```sh\n(.*?)\n```", section, re.DOTALL)[1].splitlines():
             command, *arguments = shlex.split(line)
-            done = workspace.run(command.removeprefix("rctv-"), *arguments)
+            done = project.run(command.removeprefix("rctv-"), *arguments)
             assert done.returncode == 0, done.stderr
-        return workspace.folder / "report"
+        return project.folder / "report"
 
     return run
 
@@ -59,6 +59,14 @@ def test_published(follow):
     row = table(report, "*-with-published").loc["f", "mpsnr"]
     assert float(row["RCTV"]) == pytest.approx(published.mpsnr.item()) and float(row["MNF"]) > 0
     assert set(pd.read_csv(report / "runs.csv").method) == {"pca", "mnf"}
+
+
+def test_community(follow):
+    found = table(follow("Beside the field's figures"), "*-beside-literature")
+    assert len(found) == 9
+    # Under Gaussian noise the input's PSNR does not depend on the scene.
+    gaussian = found[["Noisy", "Noisy (Lai et al.)"]].iloc[:3]
+    assert gaussian.diff(axis=1).abs().max(axis=None) < 0.1
 
 
 def test_model_times(follow):

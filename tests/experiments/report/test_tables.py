@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from rctv.errors import InputError
+from rctv.experiments.bench import plan
 from rctv.experiments.report import (
     cells,
     literature,
@@ -312,7 +313,8 @@ def test_the_fields_figures_are_labelled_as_theirs_and_never_ranked(dataset, sai
     assert found["mixture"]["HSDT-L (Lai et al.)"].value == 41.07
     assert found["mixture"]["NGmeet (Lai et al.)"].text == "–"
     assert not any(cell.rank for row in table.rows for cell in row.cells)
-    assert table.remarks[0].startswith(f"The {said} differ") and "ICCV 2023" in table.remarks[1]
+    assert table.remarks[0].startswith(f"The {said} differ") and "ICCV 2023" in table.remarks[2]
+    assert table.remarks[1].startswith("The preparation differs")
 
 
 @pytest.mark.parametrize(
@@ -385,6 +387,7 @@ def test_an_ad_hoc_study_finds_the_published_runs_on_its_inputs():
         ({"input_hash": "a", "noisy_mpsnr": 0.50001}, {}, "the input differs"),
         ({"input_hash": "a", "noisy_msam": 0.6}, {"input_hash": "a"}, "the input differs"),
         ({}, {f"noisy_{name}": None for name in runs.METRICS}, "neither a hash nor a score"),
+        ({"note": f"Mine. {plan._CLIPPED}"}, {}, "clipped before scoring"),
         ({"protocol": "stated"}, {}, "only under fitted"),
         ({"rows": 256}, {}, "only at 512×512×31"),
         ({"dataset": "icvl"}, {}, "only on cave"),
