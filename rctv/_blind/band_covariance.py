@@ -24,8 +24,11 @@ class BandCovariance:
     root: Array | None = None  # C^½, or None for independent bands
 
 
-def fit_band_covariance(quiet: Array, busy: Array) -> BandCovariance:
-    """σ and C that minimise tr[(M(quiet − σCσ))²]. M = busy⁻¹ hides the signal's directions."""
+def fit_band_covariance(quiet: Array, busy: Array, count: int) -> BandCovariance:
+    """σ and C that minimise tr[(M(quiet − σCσ))²]. M = busy⁻¹ hides the signal's directions.
+
+    Both are covariances of `count` samples with the same noise. `busy` holds much more signal.
+    """
     bands = len(quiet)
     variance = np.diag(quiet) + 1e-6
     for _ in range(3):
@@ -34,7 +37,9 @@ def fit_band_covariance(quiet: Array, busy: Array) -> BandCovariance:
     white = np.sqrt(variance)
     noise = quiet - (busy - quiet) / (_LEAST_CONTRAST - 1)
     first = _gauss_newton_step(noise, weight, white, np.array([0.0, 1.0, 2.0]), free=1)[bands]
-    if first < WEAK_CORRELATION / 2:
+    misfit = weight @ (noise - np.diag(variance))
+    # Each direction of noise that σ leaves unexplained adds about 1, and chance bands²/count.
+    if first < WEAK_CORRELATION / 2 and np.sum(misfit * misfit.T) < 2 + 2 * bands**2 / count:
         return BandCovariance(white)
     # From above, since noise that many bands share looks like signal from below.
     sigma = largest = np.sqrt(np.diag(quiet) + 1e-6)

@@ -88,14 +88,19 @@ def basis_for(found: Moments, observed: Array, sigma: Array, correlation: Correl
     return Basis(found.mean, sigma / np.sqrt(observed), vectors, root)
 
 
+def _wide_share(found: Moments, shares: _Shares) -> float:
+    """With fewer wide sums than bands, each would stand out as a direction of its own."""
+    return shares.wide * min(1, found.wide_count / len(found.mean))
+
+
 def _mixture(found: Moments, shares: _Shares) -> Array:
-    wide = shares.wide if found.wide_count else 0
+    wide = _wide_share(found, shares)
     total = found.coarse + shares.edges * found.edges + wide * found.wide
     return total / (1 + shares.edges + wide)
 
 
 def _mixture_edge(found: Moments, shares: _Shares) -> float:
-    wide = shares.wide if found.wide_count else 0
+    wide = _wide_share(found, shares)
     scatter = (1 + shares.edges**2 / 2 + 2 * wide) / found.count
     scatter += wide**2 / max(found.wide_count, 1)
     return _noise_edge(len(found.mean), (1 + shares.edges + wide) ** 2 / scatter)

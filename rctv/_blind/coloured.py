@@ -18,7 +18,7 @@ _BLOCK, _STEP = 8, 4  # pixels, of the Wiener filter
 
 
 def denoise_coloured(
-    images: Array, level: Array, spectrum: SpatialSpectrum, prior: Callable[[Array], Array]
+    images: Array, level: Array, spectrum: SpatialSpectrum, prior: Callable[[Array, Array], Array]
 ) -> Array:
     """For (rows, R, columns) images, which are overwritten."""
     power = spectrum.on_grid(level.shape)
@@ -29,7 +29,8 @@ def denoise_coloured(
         images[:, index] = idctn(dctn(images[:, index]) / root)
 
     map_threads(whiten, range(images.shape[1]))
-    estimate = prior(images)
+    # Repeated pixels put all of the whitened noise into that many times fewer dimensions.
+    estimate = prior(images, level * np.float32(spectrum.repeats))
 
     def colour(index: int) -> None:
         noisy, pilot = (idctn(dctn(part[:, index]) * root) for part in (images, estimate))

@@ -6,7 +6,7 @@ nearest to P show its covariance across the bands.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import dct
@@ -20,6 +20,8 @@ _BLOCK = 16  # pixels; its DCT resolves a blur of up to two pixels
 _MIN_BANDS = 8  # fewer leave no direction that is surely free of signal
 _SAMPLES_PER_BAND = 12  # pixels, below which a covariance is mostly chance
 _MIN_BLOCKS = 6
+_GRID = 12  # pixels, after which the priors' patches repeat
+_REPEATED = 1.7  # enlarging by less than 2 leaves a noise that whitening serves well
 _COMPLETE = 0.9  # of a block's pixels; the others were filled without noise
 _MAX_DISAGREEMENT = 0.12  # between directions' correlations, beyond which they hold signal
 
@@ -29,6 +31,7 @@ class SpatialSpectrum:
     """The noise's power P at the frequencies π·k/side. Its mean over 0 to π is 1."""
 
     power: Array
+    repeats: float = 1  # pixels that share one value, if that happens in step with a prior's grid
 
     @classmethod
     def of_blocks(cls, power: Array) -> "SpatialSpectrum":
@@ -98,10 +101,24 @@ def fit_correlation(windows: Sequence[Window], rough_sigma: Array) -> Correlatio
     spectra /= np.sqrt(power[:, None, None] * level, dtype=np.float32)
     order = 1 + np.argsort(np.einsum("fnb,fnb->f", spectra[1:], spectra[1:]))
     quiet, busy = (_covariance(spectra[part]) for part in np.array_split(order, 3)[::2])
-    across = fit_band_covariance(quiet, busy)
+    if spatial is not None:
+        spatial = replace(
+            spatial,
+            repeats=_repeats(windows[0], rough_sigma) * _repeats(windows[0].turned(), rough_sigma),
+        )
+    across = fit_band_covariance(quiet, busy, len(order) // 3 * len(level))
     if spatial is None and across.root is None:
         return Correlation()
     return Correlation(spatial, across.root, across.sigma * rough_sigma, growth)
+
+
+def _repeats(window: Window, sigma: Array) -> float:
+    """How often each column's noise is repeated, from how unevenly its steps are spread."""
+    columns = window.pseudo.shape[2] - 1
+    rough = np.diff(window.pseudo[::4, :, : 1 + columns - columns % _GRID] / sigma[:, None], 2, 1)
+    energy = np.square(np.diff(rough)).reshape(-1, _GRID).sum(axis=0) + 1e-30
+    unevenness = float(np.mean(energy**2) / np.mean(energy) ** 2)
+    return unevenness if unevenness > _REPEATED else 1
 
 
 def _block_spectra(window: Window, sigma: Array) -> _Blocks:

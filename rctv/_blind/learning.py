@@ -36,12 +36,12 @@ class Cube:
 
     def remove_patterns(self, patterns: Sequence[LinePattern], bands: Bands, done: int) -> None:
         seen = self.observations
-        window = Window(seen.pseudo, seen.present, seen.level)
+        window = Window(seen.measured, seen.pseudo, seen.present, seen.level)
         for _ in range(_REFINEMENTS.get(done, 0)):
             for index, pattern in enumerate(patterns):
                 if index == len(self.removals):
                     self.removals.append(PatternRemoval(pattern, window))
-                self.removals[index].refine(seen.measured, bands.saturation)
+                self.removals[index].refine(bands.saturation)
                 for lines in (seen.columns, seen.rows):  # they were judged with the pattern in them
                     lines.offsets[...], lines.trust[...] = 0, 1
 

@@ -13,6 +13,7 @@ from rctv._blind.correlation import Correlation
 from rctv._blind.patterns import LinePattern
 from rctv._cube import Array
 
+_LEAST_RATE = 0.25  # of a band's mean; an estimate near 0 does not rule out a count
 _NOTABLE_SLOPE = 0.5  # of the mean variance, over a band's range
 _NOTABLE_SHARE = 0.01  # of a band's values, from which impulses or clipping are named
 
@@ -109,8 +110,9 @@ class SceneModel:
         bands = self.bands
         if bands.lattice:
             none, step = np.zeros(len(bands.source)), bands.lattice.step
+            least = _LEAST_RATE * (self.sigma / step) ** 2
             line = _VarianceLine(
-                none + bands.lattice.origin, none, 1 / step, none, step * (bands.source >= 0)
+                none + bands.lattice.origin, none, 1 / step, least, step * (bands.source >= 0)
             )
         elif self.rounds:
             noise, growth = self.rounds[-1].noise, self.correlation.growth

@@ -5,17 +5,18 @@ are unrelated. Roads are too few for that, crop rows and tiles too regular, and 
 spectrum of a material.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import dct, irfft2, rfft2
-from scipy.ndimage import median_filter
 
+from rctv._blind.banding import find_banding
 from rctv._blind.bands import Bands
 from rctv._blind.band_covariance import band_variances
 from rctv._blind.patterns import Effect, LinePattern, Lines, PatternRemoval, regressor_origin
-from rctv._blind.profiles import measure_profiles
+from rctv._blind.profile_filter import FaultPrior
+from rctv._blind.profiles import measure_profiles, readmit_lines
 from rctv._blind.windows import Window
 from rctv._cube import Array
 
@@ -31,9 +32,7 @@ _SHARED_AGREEMENT = 0.4  # stricter, as a shared stripe looks much like the scen
 _DENSE = 0.45  # median over root mean square: 0.67 for a Gaussian, and less if few lines differ
 _LEAST_SHARE = 0.02  # of a band's noise variance; a weaker pattern costs under 0.1 dB
 _FLAT_SPECTRUM = 0.95  # the cosine to a constant that a shared stripe's spectrum must reach
-_PEAK_RATIO = 12  # of a period's power to its neighbours'; chance gives e⁻¹² in each band
-_ROUGH_PHASES = 0.25  # 1 − cos of the step in phase between bands: 1 if random, 0 for a material
-_MAX_PERIODS = 4
+_MAX_FAMILIES, _MAX_PERIODS = 2, 4  # of lines near one axis, and of banding along it
 _RIDGE = 4  # times the stripes' variance, against which their sample's scatter is small
 _LEAST_GAIN = 0.02  # of log variance, for the sake of which a more complex effect is chosen
 
@@ -54,28 +53,48 @@ def find_patterns(windows: Sequence[Window], bands: Bands) -> tuple[LinePattern,
     if sum(window.present.sum() for window in windows) < _PIXELS_PER_BAND * len(bands.used) + 1:
         return ()
     found: list[LinePattern] = []
+
+    def search(sample: _Sample, find: Callable[[_Sample], list[LinePattern]]) -> bool:
+        nonlocal windows
+        if patterns := find(sample):
+            found.extend(patterns)
+            windows = _without(windows, patterns, sample, bands)
+        return bool(patterns)
+
+    def stripes(sample: _Sample) -> list[LinePattern]:
+        return _find_stripes(windows, sample, bands)
+
     for along_rows in (False, True):
-        for slanted in (False, True):
-            sample = _aligned_sample(windows, along_rows, slanted)
-            for _ in range(0 if slanted else _MAX_PERIODS):
-                if not sample or not (banding := _find_banding(sample, bands)):
+        # The strongest family first, since it hides the others or passes for them.
+        slanted = straight = False
+        for _ in range(_MAX_FAMILIES):
+            sample = _aligned_sample(windows, along_rows, straight_only=slanted)
+            if straight and not sample.lines.slope:
+                break
+            if sample.lines.slope:
+                slanted = True
+                search(sample, stripes)
+                continue
+            straight, before = True, len(found)
+            for _ in range(_MAX_PERIODS):
+                if not search(
+                    sample, lambda sample: find_banding(sample.views, sample.lines, bands)
+                ):
                     break
-                found.append(banding)
-                windows = _without(windows, [banding], sample)
-                sample = _aligned_sample(windows, along_rows, slanted)
-            if sample and (patterns := _find_stripes(windows, sample, bands)):
-                found += patterns
-                windows = _without(windows, patterns, sample)
+                sample = _aligned_sample(windows, along_rows, straight_only=True)
+            search(sample, stripes)
+            if len(found) == before:
+                break
     return tuple(found)
 
 
 def _without(
-    windows: Sequence[Window], patterns: Sequence[LinePattern], sample: _Sample
+    windows: Sequence[Window], patterns: Sequence[LinePattern], sample: _Sample, bands: Bands
 ) -> list[Window]:
     copies = [window.copy() for window in windows]
     for window, shifts in zip(copies, sample.shifts, strict=True):
         for pattern in patterns:
-            PatternRemoval(pattern, window, shifts).refine()
+            PatternRemoval(pattern, window, shifts).refine(bands.saturation)
     return copies
 
 
@@ -95,28 +114,31 @@ def _step_covariance(views: Sequence[Window], lag: int = 0) -> Array:
     return covariance + np.diag(1e-7 * np.diag(covariance) + 1e-12)
 
 
-def _aligned_sample(windows: Sequence[Window], along_rows: bool, slanted: bool) -> _Sample | None:
-    """None unless what the bands do not share correlates along such lines."""
+def _aligned_sample(windows: Sequence[Window], along_rows: bool, straight_only: bool) -> _Sample:
+    """Along the slant at which what the bands do not share correlates, or else straight."""
     views = [window.turned() if along_rows else window for window in windows]
     covariance = _step_covariance(views)
     precision = np.linalg.inv(covariance)
     sigma = 1 / np.sqrt(np.diag(precision))
     chosen = np.unique(np.linspace(0, len(sigma) - 1, _TRACES).round().astype(int))
     tracer = (precision[chosen] * sigma[chosen, None]).astype(np.float32)
-    slope = _slope(views, tracer) if slanted else 0.0
-    if slope is None:
-        return None
-    if not slanted:
+    slope = 0.0 if straight_only else _slope(views, tracer)
+    if not slope:
         covariance = _step_covariance(views, lag=_LAGS[0])
         sigma = 1 / np.sqrt(np.diag(np.linalg.inv(covariance)))
     vectors = np.linalg.eigh(covariance / np.outer(sigma, sigma))[1][:, -_EDGE_IMAGES:]
     edges = (vectors.T / sigma).astype(np.float32)
-    lines = Lines(along_rows, slope, sigma, edges, tracer if slanted else None)
-    return _Sample(views, [lines.shifts(view) for view in views], lines, precision)
+    lines = Lines(along_rows, slope, sigma, edges, tracer if slope else None)
+    shifts = [lines.shifts(view) for view in views]
+    if slope:
+        views = [view.copy() for view in views]
+        for view, shift in zip(views, shifts, strict=True):
+            readmit_lines(view, shift, sigma)
+    return _Sample(views, shifts, lines, precision)
 
 
-def _slope(views: Sequence[Window], tracer: Array) -> float | None:
-    """The slant along which the traces correlate most, if that is significant and not upright."""
+def _slope(views: Sequence[Window], tracer: Array) -> float:
+    """The slant along which the traces correlate most, if that is significant; otherwise 0."""
     reach, count = _LAGS[-1], 0
     table = np.zeros((len(_LAGS), 2 * reach + 1))
     for view in views:
@@ -134,16 +156,13 @@ def _slope(views: Sequence[Window], tracer: Array) -> float | None:
     )
     best = scores.argmax()
     error = max(2 * np.sqrt(count * len(_LAGS)), np.median(np.abs(scores)) / 0.6745)
-    if scores[best] < _ALIGNMENT_ERRORS * error or not slopes[best]:
-        return None
-    return float(slopes[best])
+    return float(slopes[best]) if scores[best] > _ALIGNMENT_ERRORS * error else 0.0
 
 
 def _halves(sample: _Sample, effect: Effect, zero: Array) -> Iterator[Array]:
     for view, shifts in zip(sample.views, sample.shifts, strict=True):
         origin = regressor_origin(effect, zero, view, shifts)
-        between = None if origin is None else origin[:, 1:]
-        profile = measure_profiles(view, shifts, sample.lines.edges, between).robust
+        profile = measure_profiles(view, shifts, sample.lines.edges, origin).robust
         crossed = profile.weight.reshape(2, -1, profile.weight.shape[2]).sum(axis=1)
         yield profile.halves()[..., crossed.min(axis=0) > 0.02 * np.median(crossed)]
 
@@ -159,7 +178,7 @@ def _find_stripes(windows: Sequence[Window], sample: _Sample, bands: Bands) -> l
         return options[0] if options else []
     left = []
     for patterns in options:
-        views = [sample.lines.view(window) for window in _without(windows, patterns, sample)]
+        views = [sample.lines.view(window) for window in _without(windows, patterns, sample, bands)]
         left.append(np.linalg.slogdet(_step_covariance(views))[1] / len(bands.used))
     left[2] += _LEAST_GAIN + 2 / len(sample.views[0].present)
     return options[int(np.argmin(left))]
@@ -201,7 +220,11 @@ def _fit_pattern(sample: _Sample, effect: Effect, bands: Bands) -> LinePattern |
     spectrum = (covariance - np.diag(own - strength * mimic)) @ reader / flat
     flatness = spectrum.mean() / np.sqrt(np.mean(spectrum**2) + 1e-60)
     agreement = _agreement([(reader @ part)[:, None] for part in parts])[0]
-    shared = flatness > _FLAT_SPECTRUM and agreement > max(chance, _SHARED_AGREEMENT)
+    # Beside the bands' own stripes, a spectrum is known less well and is less likely the scene's.
+    own_stripes = np.median(own * unshared_precision) > _LEAST_SHARE
+    shared = flatness > _FLAT_SPECTRUM - 0.15 * own_stripes and agreement > max(
+        chance, _SHARED_AGREEMENT
+    )
     strength = max(strength, 0) * (shared and not sample.lines.slope)
     own -= strength * mimic
 
@@ -214,41 +237,5 @@ def _fit_pattern(sample: _Sample, effect: Effect, bands: Bands) -> LinePattern |
         striped &= dense
     if not (strength or striped.any()):
         return None
-    return LinePattern(sample.lines, effect, own * striped, np.sqrt(strength) * flat, bands.zero)
-
-
-def _find_banding(sample: _Sample, bands: Bands) -> LinePattern | None:
-    """A period that stands out in the differences between bands, with a phase for each band."""
-    length, rough, plain = 1024, 0, 0
-    if len(bands.used) < 5:
-        return None
-    for view in sample.views:
-        count = view.present.sum(axis=0)
-        means = np.einsum("ibj,ij->bj", view.pseudo, view.present.astype(np.float32)) / count.clip(
-            1
-        )
-        taper = np.hanning(len(count) + 1)[1:-1] * (np.minimum(count[1:], count[:-1]) > 0)
-        spectra = np.fft.rfft(np.diff(means) * taper / (taper.sum() + 1e-9), length)
-        rough, plain = rough + np.abs(np.diff(spectra, axis=0)) ** 2, plain + np.abs(spectra) ** 2
-    cycle = length // len(count)
-    # The greater of the two sides' medians, since a slope or a hump is no peak.
-    sides = (
-        median_filter(rough[:, ::cycle], (1, 9), mode="mirror", origin=(0, at)) for at in (-4, 4)
-    )
-    coarse = np.maximum(*sides)
-    ratio = rough / (np.repeat(coarse, cycle, axis=1)[:, : rough.shape[1]] + 1e-30)
-    peaked = ratio > _PEAK_RATIO / np.log(2)
-    phases = rough / (plain[1:] + plain[:-1] + 1e-30)
-    votes = peaked & (phases > _ROUGH_PHASES)
-    score = np.log1p(ratio * votes).sum(axis=0)
-    score[(votes.sum(axis=0) < np.maximum(max(4, len(rough) / 8), peaked.sum(axis=0) / 2))] = 0
-    score[: 2 * cycle] = 0
-    if not score.any():
-        return None
-    best = score.argmax()
-    frequency = 2 * np.pi * best / length
-    power = np.minimum(plain[:, best].mean(), rough[:, best].mean() / 2) / len(sample.views)
-    # A band's amplitude is known to be small only where it is small.
-    power = np.minimum(plain[:, best] / len(sample.views), 4 * power)
-    variance = 2 * power / (2 * np.sin(frequency / 2)) ** 2
-    return LinePattern(sample.lines, Effect.OFFSET, variance, 0 * variance, bands.zero, frequency)
+    prior = FaultPrior(own * striped, np.sqrt(strength) * flat)
+    return LinePattern(sample.lines, effect, prior, bands.zero)

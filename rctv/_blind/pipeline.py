@@ -1,13 +1,13 @@
 """Learn a scene's noise and basis, then restore a cube, or a tile of it, with them."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from rctv._blind.basis import MAX_RANK, Basis
 from rctv._blind.coloured import denoise_coloured
-from rctv._blind.correlation import SpatialSpectrum
-from rctv._blind.counts import keep_totals
+from rctv._blind.counts import denoise_binned, keep_totals
 from rctv._blind.groups import nonlocal_low_rank
 from rctv._blind.learning import Cube, Progress, learn, replay
 from rctv._blind.model import Restoration, SceneModel
@@ -64,7 +64,7 @@ def restore(
         images = _denoise_coefficients(
             seen.project(model.basis),
             seen.level,
-            model.correlation.spatial,
+            model,
             prior,
             lambda done: report(share + (1 - share) * done),
         )
@@ -90,17 +90,14 @@ def _check_size(samples: Sequence[Array]) -> None:
 
 
 def _denoise_coefficients(
-    images: Array,
-    level: Array,
-    spectrum: SpatialSpectrum | None,
-    prior: str | None,
-    progress: Progress,
+    images: Array, level: Array, model: SceneModel, prior: str | None, progress: Progress
 ) -> Array:
-    if spectrum is None:
-        return _apply_prior(images, level, prior, progress)
-    return denoise_coloured(
-        images, level, spectrum, lambda white: _apply_prior(white, level, prior, progress)
-    )
+    apply = partial(_apply_prior, prior=prior, progress=progress)
+    if model.correlation.spatial is not None:
+        return denoise_coloured(images, level, model.correlation.spatial, apply)
+    if model.bands.sparse:
+        return denoise_binned(images, level, np.sum(-model.bands.zero / model.bands.photon), apply)
+    return apply(images, level)
 
 
 def _apply_prior(images: Array, level: Array, prior: str | None, progress: Progress) -> Array:

@@ -14,6 +14,7 @@ from rctv._cube import Array
 
 STRIPS = 4  # parts of each line's length, whose scatter shows the error that the scene causes
 _SMOOTH_ROWS = 3  # over which a difference's energy is averaged, so that noise sways it less
+_REJECTED_SHARE = 0.3  # of a line's values, on one side, which impulses do not reach
 _DRIFT_MEMORY = 0.8  # of the running mean of the shifts' departure from the slope
 
 
@@ -52,11 +53,12 @@ def measure_profiles(window: Window, shifts: Array, edges: Array, origin: Array 
     moment = np.zeros((STRIPS, 2, bands, lines - 1), np.float32)
     weight = np.zeros((STRIPS, 2, 1 if origin is None else bands, lines - 1), np.float32)
     strips = _strips(valid)
+    between = None if origin is None else (origin[:, 1:] + origin[:, :-1]) / 2
     for index, (row, shift) in enumerate(zip(window.pseudo, shifts, strict=True)):
         row, span = np.ascontiguousarray(row), slice(shift, shift + columns - 1)
         product, square = row[:, 1:] - row[:, :-1], np.float32(1)
-        if origin is not None:
-            factor = (row[:, 1:] + row[:, :-1]) / 2 - origin[:, span]
+        if between is not None:
+            factor = (row[:, 1:] + row[:, :-1]) / 2 - between[:, span]
             product, square = product * factor, factor * factor
         moment[strips[index], ..., span] += weights[index] * product
         weight[strips[index], ..., span] += weights[index] * square
@@ -80,6 +82,20 @@ def line_means(window: Window, shifts: Array) -> Array:
         total[:-1, shift : shift + columns] += row * present
         total[-1, shift : shift + columns] += present
     return total[:-1] / total[-1].clip(1)
+
+
+def readmit_lines(window: Window, shifts: Array, sigma: Array) -> None:
+    """Take back the values of lines whose offset is so large that they passed for outliers."""
+    _, bands, columns = window.pseudo.shape
+    rows = list(zip(window.measured, window.pseudo, shifts, strict=True))
+    votes = np.zeros((bands + 1, columns + int(shifts.max())), np.float32)
+    for measured, pseudo, shift in rows:
+        lost = (measured - pseudo) / sigma[:, None]
+        votes[:-1, shift : shift + columns] += 1.0 * (lost > 1) - (lost < -1)
+        votes[-1, shift : shift + columns] += 1
+    chosen = np.abs(votes[:-1]) > _REJECTED_SHARE * votes[-1] + 2
+    for measured, pseudo, shift in rows:
+        np.copyto(pseudo, measured, where=chosen[:, shift : shift + columns] & ~np.isnan(measured))
 
 
 def track_lines(window: Window, slope: float, tracer: Array) -> Array:

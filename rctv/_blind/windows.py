@@ -15,6 +15,7 @@ _VALUES = 1_500_000  # at which many bands make up for fewer pixels
 
 
 class Observed(Protocol):
+    measured: Array
     pseudo: Array
     present: Array
     level: Array
@@ -22,22 +23,28 @@ class Observed(Protocol):
 
 @dataclass
 class Window:
-    pseudo: Array  # (rows, bands, columns)
+    measured: Array  # (rows, bands, columns)
+    pseudo: Array
     present: Array  # the (rows, columns) pixels that take part
     level: Array  # each pixel's noise variance over the mean
 
     def copy(self) -> "Window":
-        return Window(self.pseudo.copy(), self.present, self.level)
+        return Window(self.measured.copy(), self.pseudo.copy(), self.present, self.level)
 
     def turned(self) -> "Window":
         """A view in which rows have become columns."""
-        return Window(self.pseudo.transpose(2, 1, 0), self.present.T, self.level.T)
+        return Window(
+            self.measured.transpose(2, 1, 0),
+            self.pseudo.transpose(2, 1, 0),
+            self.present.T,
+            self.level.T,
+        )
 
 
 def sample_windows(cubes: Sequence[Observed]) -> list[Window]:
     """Views, spread over the cubes, of the windows that are most complete."""
     windows = [
-        Window(cube.pseudo[r, :, c], cube.present[r, c], cube.level[r, c])
+        Window(cube.measured[r, :, c], cube.pseudo[r, :, c], cube.present[r, c], cube.level[r, c])
         for cube in cubes
         for r, c in product(*map(_spans, cube.present.shape))
     ]
