@@ -31,7 +31,7 @@ def usable_part(invalid: Array, *, may_trim: bool) -> tuple[Window, Array]:
         raise InputError("It holds no valid value. Leave it out, or choose another window.")
     gaps = invalid[measured].mean(axis=0)
     parts = [
-        (largest_rectangle(~invalid[..., kept].any(axis=2)), kept)
+        (largest_rectangle(np.asarray(~invalid[..., kept].any(axis=2))), kept)
         for kept in np.unique([gaps <= share for share in _TOLERATED_GAPS], axis=0)
         if kept.any()
     ]

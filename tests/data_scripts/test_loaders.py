@@ -36,12 +36,33 @@ def test_built_in_sets_need_no_files(name, shape):
         ("cave", "flowers", (512, 512, 31)),
         ("cave", "watercolors", (512, 512, 31)),
         ("cave_tuning", "beads", (256, 256, 31)),
-        ("reno", "reno", (150, 150, 100)),
     ],
 )
-def test_real_files(private_data, monkeypatch, name, scene, shape):
+def test_real_cave_files(load_cave, name, scene, shape):
+    assert_scaled(load_cave(scene, **CONFIGS[name].options), shape)
+
+
+def test_the_real_reno_file(private_data, monkeypatch):
     monkeypatch.setenv("RCTV_DATA", str(private_data))
-    assert_scaled(CONFIGS[name].load(scene), shape)
+    assert_scaled(CONFIGS["reno"].load("reno"), (150, 150, 100))
+
+
+def test_a_module_copied_from_the_first_releases_urban_still_loads(data, stand_in, scaled):
+    from rctv.data_scripts._hosts import HUGGING_FACE
+    from rctv.data_scripts._scenes import load_scene
+    from rctv.data_scripts._source import Remote, Source
+
+    source = Source(
+        name="mine",
+        label="Mine",
+        bands=4,
+        terms="",
+        files=lambda scene: [f"{scene}.npy"],
+        offers=lambda scene: [[Remote(f"{HUGGING_FACE}/datasets/me/mine/resolve/main/a.npy")]],
+    )
+    data.mkdir()
+    np.save(data / "a.npy", cube := stand_in.cube(8, 8, 4))
+    np.testing.assert_array_equal(load_scene(source, "a", crop=[4, 4]), scaled(cube[2:6, 2:6]))
 
 
 @pytest.mark.parametrize("name", [name for name, dataset in CONFIGS.items() if dataset.source])

@@ -365,7 +365,7 @@ def test_the_recipes_of_the_docs(project):
     assert len(commands) == 5
     for command in commands:
         arguments = shlex.split(command, comments=True)
-        result = project.run("bench", *arguments)
+        result = project.run("bench", *arguments, "method=pca")
         assert result.returncode == 0, result.stderr
 
     runs = read_runs(project.store())
