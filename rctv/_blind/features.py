@@ -16,7 +16,7 @@ from rctv._runtime.jit import kernel
 # another width. Four follow sharp edges too, at a cost in noise that only a sure hit is worth.
 _ORDER, _SURE_ORDER = 2, 4
 _SURE = 0.8  # above the threshold, where noise is some fifty times rarer
-_LEAST_LOSS = 2.0  # the residual's own score, without which a hit in the input is left alone
+_LEAST_LOSS = 2.5  # the residual's own score, without which a hit in the input is left alone
 _REACH = 3.5  # radii
 _SCENE_PIXELS = 512
 _SCENE_CONTRAST = 0.15  # σ; more than the noise that a prior leaves
@@ -120,9 +120,11 @@ def _pursue(hits: Array, residual: Array, bound: float, given: Array, touched: A
         if not hit.in_input:
             wanted = abs(hit.score) * left_over > hit.threshold
         elif hit.width == ANY_SPECTRUM:
-            wanted = np.sum(spectrum**2) > len(spectrum) + _LEAST_LOSS * np.sqrt(2 * len(spectrum))
+            energy = np.sum(spectrum**2) / hit.residual_noise**2
+            wanted = energy > len(spectrum) + _LEAST_LOSS * np.sqrt(2 * len(spectrum))
         else:
-            wanted = np.sum(along[0] * spectrum) * np.sign(hit.score) > _LEAST_LOSS
+            loss = np.sum(along[0] * spectrum) * np.sign(hit.score)
+            wanted = loss > _LEAST_LOSS * hit.residual_noise
         if wanted:
             _move(rest, taken, (down, along, across), order, bound)
             touched[window[0], window[2]] = True

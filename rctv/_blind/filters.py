@@ -20,7 +20,7 @@ _FALSE_ALARMS = 1.5e-7
 HIT = np.dtype(
     [(name, np.int64) for name in ("row", "column", "band")]
     + [(name, np.float64) for name in ("radius", "width", "score", "threshold")]
-    + [("in_input", np.bool_)]
+    + [("in_input", np.bool_), ("residual_noise", np.float64)]
 )
 ANY_SPECTRUM = -1.0  # as a width: the filter is the energy of a stretch of bands
 
@@ -72,11 +72,14 @@ def search(residual: Array, scene: Array, weak: Array, *, gaussian: bool) -> Arr
     weak = _smoothed(weak, _FINE_TAPS, 1)
     weak += values
     _leave_out(scene, weak, 1)
-    for start, share in ((values, _FINE_SHARE), (weak, 0)):
-        bank.excess = fine_excess
-        for size in _coarse_sizes(start, quiet, scene, share):
-            hits.append(bank.scan(size))
-            hits[-1]["in_input"] = start is weak
+    residual_excess = []
+    for size in _coarse_sizes(values, quiet, scene, _FINE_SHARE):
+        hits.append(bank.scan(size))
+        residual_excess.append(bank.excess)
+    bank.excess = fine_excess
+    for size, excess in zip(_coarse_sizes(weak, quiet, scene, 0), residual_excess, strict=True):
+        if gaussian:
+            hits.append(bank.scan(size, excess))
     return np.concatenate(hits)
 
 
@@ -94,7 +97,8 @@ class _Bank:
         self._overlap = np.square(self.bumps @ scene).sum(axis=1)
         self.excess = np.ones(len(self.widths))
 
-    def scan(self, size: _Size) -> Array:
+    def scan(self, size: _Size, residual_excess: Array | None = None) -> Array:
+        """`residual_excess` is the residual's own, if `size` holds the estimate too."""
         noise = self._noise(size)
         spacing = np.where(self._kinds == ANY_SPECTRUM, STRETCH / 2, np.maximum(self._kinds, 1))
         limits = -ndtri(_FALSE_ALARMS / 2 * spacing * size.step**2)
@@ -113,6 +117,11 @@ class _Bank:
         hits["row"], hits["column"] = found[:, :2].T * size.step
         hits["band"], hits["width"] = self._centres[which], self._kinds[which]
         hits["radius"], hits["score"], hits["threshold"] = size.radius, found[:, 3], limits[which]
+        if residual_excess is not None:
+            excess = np.append(
+                residual_excess, np.full(len(self._stretches), np.median(residual_excess))
+            )
+            hits["in_input"], hits["residual_noise"] = True, excess[which]
         return hits
 
     def _noise(self, size: _Size) -> Array:
