@@ -44,7 +44,7 @@ def noise(study: Study) -> Iterator[Sketch]:
 def data_series(studies: Sequence[Study]) -> dict[str, list[Study]]:
     """Tables that differ only in one number of the data set's loader, by a name for each series."""
     names = {name for study in studies for name in variants.numbers(study.first.dataset_variant)}
-    found = {}
+    found: dict[str, list[Study]] = {}
     for name in sorted(names):
         having = [s for s in studies if name in variants.numbers(s.first.dataset_variant)]
         found |= {f"{series}-{name}": members for series, members in _series(having, name).items()}

@@ -23,17 +23,17 @@ _RCTV = {"color": style.ACCENT, "marker": "*", "markersize": 9, "linestyle": "-"
 class Looks:
     """Matplotlib's line properties for the methods of `runs`.
 
-    The suite's own methods have fixed places. Any other gets a free place from a hash of its name,
-    or the next one if another name in `runs` has taken it.
+    The paper's methods take the first places, in its order. Any other gets one from a hash of its
+    name, so that a new method moves no other; if it is taken, the next. The suite's choose first.
     """
 
     def __init__(self, runs: pd.DataFrame) -> None:
-        self._places = {method: place for place, method in enumerate(_shipped())}
-        free = list(range(len(self._places), _PAIRS)) or [0]
-        for method in sorted(set(runs.method) - {"rctv", *self._places}):
+        self._places = dict(paper_numbers.method_order())
+        free = list(range(len(self._places), _PAIRS))
+        for method in [*_shipped(), *sorted(set(runs.method))]:
             start = zlib.crc32(method.encode()) % len(free)
             unused = (p for p in free[start:] + free[:start] if p not in self._places.values())
-            self._places[method] = next(unused, free[start])
+            self._places.setdefault(method, next(unused, free[start]))
 
     def of(self, method: str) -> Look:
         if method == "rctv":
@@ -70,9 +70,5 @@ def as_point(look: Look) -> Look:
 
 @cache
 def _shipped() -> list[str]:
-    """The paper's methods in its order, so that a family's colours differ, then the rest."""
     names = (path.name for path in (files("rctv.conf") / "method").iterdir())
-    configs = sorted(name.removesuffix(".yaml") for name in names if name.endswith(".yaml"))
-    return [
-        name for name in dict.fromkeys([*paper_numbers.method_order(), *configs]) if name != "rctv"
-    ]
+    return sorted(name.removesuffix(".yaml") for name in names if name.endswith(".yaml"))

@@ -105,10 +105,9 @@ def _trials(study: Study, names: Sequence[str], points: pd.DataFrame, suffix: st
             point = _looks.as_point(_looks.varied(look, index))
             plot.plot(tried["at"], tried.mpsnr, label=label, **point)
             best = tried.loc[tried.mpsnr.idxmax()]
-            ring = {"color": style.BLACK, "fillstyle": "none", "markersize": 14}
-            plot.plot(best["at"], best.mpsnr, "o", **ring)
+            plot.plot(best["at"], best.mpsnr, "o", c=style.BLACK, fillstyle="none", markersize=14)
         plot.margins(y=0.1)
-        plot.set(xlabel=symbol, ylabel=_AXES["mpsnr"] * plot.get_subplotspec().is_first_col())
+        plot.set(xlabel=symbol, ylabel=_AXES["mpsnr"] * (plot in axes[:: style.column_count(axes)]))
     style.legend(figure, axes)
     return Sketch(
         figure,

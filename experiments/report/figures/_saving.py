@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from rctv._runtime.folders import atomic_path
-from rctv.experiments.report.figures._style import Sketch, wrapped
+from rctv.experiments.report.figures._style import Sketch, column_count, wrapped
 
 _MARGIN = 0.08
 _TITLE_POINTS, _SOURCE_POINTS = 10, 6.5
@@ -32,7 +32,7 @@ def save(sketch: Sketch, paths: Sequence[Path], *, bare: bool = False) -> None:
 def _rewrap_titles(figure: Figure) -> None:
     for plot in figure.axes:
         if title := plot.get_title():
-            room = figure.get_figwidth() / plot.get_gridspec().ncols - 0.45
+            room = figure.get_figwidth() / column_count([plot]) - 0.45
             plot.set_title(wrapped(" ".join(title.split()), room))
 
 

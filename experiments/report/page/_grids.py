@@ -77,5 +77,6 @@ def beside_paper(table: Table) -> list[Grid]:
 
 
 def _heading(row: Row) -> Heading:
-    text = row.heading if row.case in ("all", "none") else f"Case {row.case}"
+    is_letter = len(row.case.split()[0]) == 1
+    text = row.heading if row.case in ("all", "none") else "Case " * is_letter + row.case
     return Heading(text, cells.higher_is_better(row.metric), row.comparable)
