@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, uniform_filter1d
 
 from rctv._blind.bands import Bands
 from rctv._blind.patterns import Effect, LinePattern, Lines
@@ -14,6 +14,7 @@ from rctv._blind.windows import Window
 _PEAK_RATIO = 12  # of a period's power to its neighbours'; chance gives e⁻¹² in each band
 _ROUGH_PHASES = 0.25  # 1 − cos of the step in phase between bands: 1 if random, 0 for a material
 _LEAST_VOTES, _VOTING_SHARE = 4, 1 / 8  # pairs of bands; a spectral line gives two such steps
+_BANDS_AROUND = 11
 _PADDED = 1024  # lines, to place a peak between a window's own frequencies
 _SIDE = 9  # frequencies on either side of a peak, whose median is its background
 
@@ -40,7 +41,9 @@ def find_banding(views: Sequence[Window], lines: Lines, bands: Bands) -> list[Li
     background = np.repeat(np.maximum(*sides), cycle, axis=1)[:, : rough.shape[1]] / np.log(2)
     ratio = rough / (background + 1e-30)
     peaked = ratio > _PEAK_RATIO
-    votes = peaked & (rough > _ROUGH_PHASES * (power[1:] + power[:-1]))
+    # Averaged over bands, or a smooth spectrum would seem rough where it passes through zero.
+    around = uniform_filter1d(power[1:] + power[:-1], _BANDS_AROUND, axis=0)
+    votes = peaked & (rough > _ROUGH_PHASES * around)
     needed = np.maximum(max(_LEAST_VOTES, _VOTING_SHARE * len(rough)), peaked.sum(axis=0) / 2)
     score = np.log1p(ratio * votes).sum(axis=0) * (votes.sum(axis=0) >= needed)
     score[: 2 * cycle] = 0  # fewer than two periods are the scene's own shading

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rctv._blind.band_noise import ResidualSample, first_band_noise, refit_band_noise
+from rctv._blind.band_noise import BandNoise, ResidualSample, first_band_noise, refit_band_noise
 from rctv._blind.bands import MIN_PIXELS, Bands, survey_bands
 from rctv._blind.basis import Basis, basis_for, fit_basis
 from rctv._blind.correlation import Correlation, fit_correlation
@@ -21,6 +21,7 @@ Progress = Callable[[float], None]
 
 _ROUNDS = 6  # after the first, which has no basis; heavy impulses need them all
 _CAUTIOUS_ROUNDS = 2
+_FEW_FAULTS = 0.002  # of the values or lines; chance alone flags half as many
 _PATTERN_ROUND = 1  # after which impulses are gone, and no single line has been corrected yet
 _REFINEMENTS = {1: 2, 2: 1, 4: 1}  # of the line patterns, after these rounds
 _SAMPLE_VALUES, _MIN_SAMPLE_PIXELS = 300_000, 3000  # give each band's variance to 3 % or better
@@ -78,9 +79,14 @@ def learn(samples: Sequence[Array], progress: Progress) -> tuple[SceneModel, lis
         for cube in cubes:
             cube.remove_patterns(patterns, bands, done)
         progress(done / _ROUNDS)
+        if done > _CAUTIOUS_ROUNDS and not patterns and _is_plain(noise, seen):
+            break
+    for part in seen:
+        part.readmit_clusters(bands.saturation)
     correlation = fit_correlation(sample_windows(seen), basis.sigma)
     basis = _final_basis(seen, observed, correlation)
-    return SceneModel(bands, basis, tuple(rounds), patterns, correlation), cubes
+    rejected = np.mean((sample.weight < 0.5) & np.isfinite(sample.value), axis=1).max()
+    return SceneModel(bands, basis, tuple(rounds), patterns, correlation, float(rejected)), cubes
 
 
 def replay(values: Array, model: SceneModel, progress: Progress) -> Cube:
@@ -90,7 +96,17 @@ def replay(values: Array, model: SceneModel, progress: Progress) -> Cube:
         cube.observations.renew(this.noise, this.basis)
         cube.remove_patterns(model.patterns, model.bands, done)
         progress((done + 1) / len(model.rounds))
+    cube.observations.readmit_clusters(model.bands.saturation)
     return cube
+
+
+def _is_plain(noise: BandNoise, seen: Sequence[Observations]) -> bool:
+    """Whether the pseudo-observations are the measurements, so that more rounds change nothing."""
+    lines = [faults for part in seen for faults in (part.columns, part.rows)]
+    faulty = max(np.mean((faults.offsets != 0) | (faults.trust == 0)) for faults in lines)
+    missing = max(np.mean(1 - part.measured_count / part.present.size) for part in seen)
+    altered = (noise.outlier_share + noise.clipped_share.sum(axis=1)).mean()
+    return bool(max(faulty, missing, altered) < _FEW_FAULTS)
 
 
 def _final_basis(seen: Sequence[Observations], observed: Array, correlation: Correlation) -> Basis:

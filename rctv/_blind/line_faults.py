@@ -8,6 +8,7 @@ from rctv._cube import Array
 _STANDARD_ERRORS = 3.8  # one sound line in 7000 has such an offset by chance
 _MIN_VALUES = 6  # on a line, to judge it at all
 _MAX_INFLATION = 2  # of the standard error; more would hide stripes that are many
+_SMOOTH = 0.6  # the correlation between neighbouring bands; two alike by chance give 0.5
 _NEIGHBOURS = 31  # lines whose median offset is signal
 _EXTRA_OUTLIERS = 0.2  # the share, beyond its band's and chance, at which a line has failed
 _BLANK_RATIO = 1.3  # of the prediction's squared error to a constant's, at which it has too
@@ -33,7 +34,10 @@ class LineFaults:
         # Errors of the prediction run along lines too, which widens the scores of sound lines.
         inflation = (np.median(scores, axis=1, keepdims=True) / 0.6745).clip(1, _MAX_INFLATION)
         striped = (weight >= _MIN_VALUES) & (scores > _STANDARD_ERRORS * inflation)
-        self.offsets[:] = np.where(striped, offsets, 0)
+        # Each band's stripes are its own. An offset with a smooth spectrum is a road or a hedge.
+        signed = np.copysign(scores, offsets)
+        smooth = np.sum(signed[1:] * signed[:-1], axis=0) > _SMOOTH * np.sum(signed**2, axis=0)
+        self.offsets[:] = np.where(striped & ~smooth, offsets, 0)
 
         enough, count = count >= _MIN_VALUES, np.maximum(count, 1)
         lost = 1 - weight / count

@@ -43,6 +43,7 @@ class SceneModel:
     rounds: tuple[Round, ...] = ()  # none for sparse counts
     patterns: tuple[LinePattern, ...] = ()
     correlation: Correlation = field(default_factory=Correlation)
+    rejected_share: float = 0  # of the values, in the band with the most outliers
 
     @property
     def rank(self) -> int:
@@ -92,7 +93,7 @@ class SceneModel:
             "noise that neighbouring pixels share": self.correlation.spatial is not None,
             "noise that grows with the signal": grows and not self.is_counts,
             "clipping": self.is_clipped.any(),
-            "impulses": noise is not None and noise.outlier_share.max() > _NOTABLE_SHARE,
+            "impulses": self.rejected_share > _NOTABLE_SHARE,
         }
         phrases = [phrase for phrase, present in found.items() if present]
         return phrases + list(dict.fromkeys(pattern.describe() for pattern in self.patterns))

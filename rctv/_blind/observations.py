@@ -6,6 +6,7 @@ denoiser can then work on z, and its result gives the next x.
 """
 
 import numpy as np
+from scipy.ndimage import uniform_filter
 
 from rctv._blind.band_noise import BandNoise, ResidualSample
 from rctv._blind.bands import Bands
@@ -21,6 +22,8 @@ from rctv._cube import Array
 from rctv._runtime.threads import for_blocks
 
 _ROWS = 32
+_CLUSTER_SIDE = 7  # pixels
+_SCATTERED_OUTLIERS = 0.1  # a pixel; with more, every neighbourhood has some
 _MAX_MISSING = 0.75  # of its bands, in a pixel that takes part in the fit
 
 
@@ -95,6 +98,25 @@ class Observations:
             self.rows.update(space.row_sums, noise.mean_variance)
         return sample
 
+    def readmit_clusters(self, saturation: Array) -> None:
+        """Impulses fall at random. Outliers that gather among those of other bands are detail."""
+        chosen = self.outliers.sum(axis=1, dtype=np.int32)
+        if not 0 < chosen.mean() < _SCATTERED_OUTLIERS:
+            return
+        nearby = _window_sums(chosen)
+        # Clusters would inflate the mean count, but hardly change how often there is none.
+        by_chance = -np.log(max(np.mean(nearby == 0), 1e-9))
+        needed = by_chance + 4 * np.sqrt(by_chance) + 1
+        row, column = np.nonzero((chosen > 0) & (nearby > needed))
+        for band in np.flatnonzero(self.outliers[row, :, column].any(axis=0)):
+            flags, values = self.outliers[:, band], self.measured[:, band]
+            detail = flags & (nearby - _window_sums(flags) > needed)
+            detail &= ~np.isin(values, saturation[band])
+            detail &= (self.columns.trust[band] > 0) & (self.rows.trust[band, :, None] > 0)
+            offsets = self.columns.offsets[band] + self.rows.offsets[band, :, None]
+            np.copyto(self.pseudo[:, band], values - offsets, where=detail)
+            flags &= ~detail
+
     def _estimate(self, basis: Basis | None) -> Estimate:
         rows, bands, columns = self.measured.shape
         if basis is None:
@@ -113,3 +135,8 @@ class Observations:
                 emphasis=np.mean(basis.vectors[:, :2] ** 2, axis=1),
             )
         return Estimate(*(np.ascontiguousarray(part, np.float32) for part in parts))
+
+
+def _window_sums(counts: Array) -> Array:
+    means = uniform_filter(counts.astype(np.float32), _CLUSTER_SIDE, mode="constant")
+    return np.rint(means * _CLUSTER_SIDE**2)

@@ -10,6 +10,7 @@ from rctv._runtime.jit import kernel
 
 _UNUSUAL = 9.0  # the score of three standard deviations
 _IMPOSSIBLE = 100.0  # and of ten, beyond which a value has no weight
+_NOISY_PIXEL = 0.1  # of its bands are unusual in a pixel that merely has thrice the variance
 _ALIKE = 2.5  # the factor within which two bands' residuals belong to one feature
 _OUT_OF_REACH = 5.0  # standard deviations from which noise does not carry a value to a limit
 _LEAST_IMPULSE_ODDS = 1e-4  # so that a limit out of reach is an outlier in any band
@@ -21,7 +22,9 @@ def outliers_by_chance(noise: BandNoise, first: bool) -> int:
     by_chance = int(expected + 4 * np.sqrt(expected)) + 1
     if bands < MANY_BANDS:
         return by_chance
-    return bands // 2 if first else min(by_chance + 1, 3 * bands // 5)
+    if first:
+        return bands // 2
+    return min(max(by_chance + 1, int(_NOISY_PIXEL * bands)), 3 * bands // 5)
 
 
 @kernel

@@ -229,9 +229,8 @@ def test_bad_input_is_named(cube, options, message):
         rctv.denoise(cube, **options)
 
 
-def test_flowers_crop_is_near_ngmeet(private_data):
-    crop = np.load(private_data / "flowers_crop.npz")
-    assert score(crop["clean"], crop["gaussian"], "nonlocal") > 37.15 - 0.3
+def test_flowers_crop_is_near_ngmeet(flowers_crop):
+    assert score(flowers_crop["clean"], flowers_crop["gaussian"], "nonlocal") > 37.15 - 0.3
 
 
 @pytest.mark.parametrize("name", ["HYDICE-urban", "abu-beach-3"])
