@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import irfft2, rfft2
 
+from rctv._blind.bands import Bands
 from rctv._blind.patterns import Lines
 from rctv._blind.profiles import readmit_lines
 from rctv._blind.windows import Window
@@ -46,7 +47,9 @@ def step_covariance(views: Sequence[Window], lag: int = 0) -> Array:
     return covariance + np.diag(1e-7 * np.diag(covariance) + 1e-12)
 
 
-def sample_lines(windows: Sequence[Window], along_rows: bool, straight_only: bool) -> LineSample:
+def sample_lines(
+    windows: Sequence[Window], bands: Bands, along_rows: bool, straight_only: bool
+) -> LineSample:
     """Along the slant at which what the bands do not share correlates, or else straight."""
     views = [window.turned() if along_rows else window for window in windows]
     covariance = step_covariance(views)
@@ -57,6 +60,11 @@ def sample_lines(windows: Sequence[Window], along_rows: bool, straight_only: boo
     scores = _alignment(views, tracer)
     slanted = scores.max() > _ALIGNMENT_ERRORS and not straight_only
     slope = float(_SLOPES[scores.argmax()]) if slanted else 0.0
+    aligned = slanted or scores[len(scores) // 2] > _HINT_ERRORS
+    if not aligned:  # what all bands share is missing from those traces
+        flat = 1 / bands.spread[bands.used]
+        reader = (precision @ flat / np.sqrt(flat @ precision @ flat)).astype(np.float32)
+        aligned = _alignment(views, reader[None])[len(scores) // 2] > _HINT_ERRORS
     if not slope:
         covariance = step_covariance(views, lag=_LAGS[0])
         sigma = 1 / np.sqrt(np.diag(np.linalg.inv(covariance)))
@@ -68,9 +76,7 @@ def sample_lines(windows: Sequence[Window], along_rows: bool, straight_only: boo
         views = [view.copy() for view in views]
         for view, shift in zip(views, shifts, strict=True):
             readmit_lines(view, shift, sigma)
-    return LineSample(
-        views, shifts, lines, precision, scores[np.flatnonzero(_SLOPES == slope)[0]] > _HINT_ERRORS
-    )
+    return LineSample(views, shifts, lines, precision, aligned)
 
 
 def _alignment(views: Sequence[Window], tracer: Array) -> Array:

@@ -38,7 +38,7 @@ def find_patterns(windows: Sequence[Window], bands: Bands) -> tuple[LinePattern,
         # The strongest family first, since it hides the others or passes for them.
         slanted = straight = False
         for _ in range(_MAX_FAMILIES):
-            sample = sample_lines(windows, along_rows, straight_only=slanted)
+            sample = sample_lines(windows, bands, along_rows, straight_only=slanted)
             if straight and not sample.lines.slope:
                 break
             if sample.lines.slope:
@@ -51,7 +51,7 @@ def find_patterns(windows: Sequence[Window], bands: Bands) -> tuple[LinePattern,
                     sample, lambda sample: find_banding(sample.views, sample.lines, bands)
                 ):
                     break
-                sample = sample_lines(windows, along_rows, straight_only=True)
+                sample = sample_lines(windows, bands, along_rows, straight_only=True)
             search(sample, stripes)
             if len(found) == before:
                 break
