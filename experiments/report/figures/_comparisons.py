@@ -33,7 +33,7 @@ def quality_time(study: Study) -> Iterator[Sketch]:
             look = study.marks[point.title]
             if np.isnan(point.seconds):
                 label = f"{point.title}, {cells.NO_TIME}"
-                plot.axhline(point.mpsnr, label=label, **dict(look, linestyle="--", lw=0.8))
+                plot.axhline(point.mpsnr, label=label, lw=0.8, **look).set_linestyle("--")
             else:
                 label = ", ".join(filter(None, [point.title, study.cpu_names.get(point.title)]))
                 plot.plot(point.seconds, point.mpsnr, label=label, **as_point(look))

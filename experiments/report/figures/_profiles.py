@@ -70,7 +70,8 @@ def band_psnr(study: Study) -> Iterator[Sketch]:
         bands, every = np.arange(1, len(noisy) + 1), max(1, len(noisy) // 10)
         for plot, (name, titles) in zip(axes, groups, strict=True):
             for title in filter(None, [*titles, anchor]):
-                look = dict(study.marks[title], linewidth=1.8 if title == anchor else 1.2)
+                look = study.marks[title].copy()
+                look["linewidth"] = 1.8 if title == anchor else 1.2
                 plot.plot(bands, curves[title], label=style.short(title), markevery=every, **look)
             plot.plot(bands, noisy, label="Noisy", color=style.GREY)
             plot.set(title=name, xlabel="Band", ylabel="PSNR (dB)")
