@@ -101,7 +101,8 @@ def main() -> None:
         results = denoised(noise_case(case)(clean, np.random.default_rng(0)), options.prior)
         before, after = (metrics.mpsnr(clean, result) for result in results)
         rows.append([case, f"{before:.2f}", f"{after - before:+.3f}"])
-    show("MPSNR in dB with no feature", ["Case", "No search", "Change"], rows)
+    if rows:
+        show("MPSNR in dB with no feature", ["Case", "No search", "Change"], rows)
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ _VISIBLE = 0.02  # of a band's contrast; a smaller loss is no harm, even in a cu
 _SHIFT = 0.25  # σ; impulses that are too small to be found move a mean by up to half of this
 _TOTAL = 0.05  # of a band's sum; sparse counts are all far below σ
 _MOST = 0.5
+_FEWEST_VALUES = 100  # that are not zero; fewer counts show no scene
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,9 @@ def gather(
         return residual.values[r * inside, :, c * inside].clip(-4, 4) * inside[:, None]
 
     own, falling, rising = residual_at(0, 0), residual_at(_LAG, _LAG), residual_at(_LAG, -_LAG)
-    own_paired = own * ((falling != 0) & (rising != 0))
+    paired = (own != 0) & (falling != 0) & (rising != 0)
+    # A shift of the whole band is no structure, and has a check of its own.
+    own_paired = (own - (own * paired).sum(axis=0) / paired.sum(axis=0).clip(1)) * paired
     with np.errstate(all="ignore"):
         around = sum(
             denoised[(row + down).clip(0, rows - 1), (column + across).clip(0, columns - 1)] / 4
@@ -87,6 +90,10 @@ def gather(
     faulty &= valid
     nonzero = valid & (measured != 0)
     mean = estimate.sum(axis=0) / valid.sum(axis=0).clip(1)
+    shift_variance = _variance_of_sum(residual.row_sums) + _variance_of_sum(residual.column_sums)
+    if faults is not None and faults.model.has_line_patterns:  # slanted ones miss those sums
+        removed = np.where(valid & ~faulty, measured, estimate) - estimate
+        shift_variance += total(np.square(removed)) * residual.count / max(rows, columns)
     return Evidence(
         valid=total(valid),
         faulty=total(faulty),
@@ -98,8 +105,8 @@ def gather(
         contrast=total(np.square(estimate - mean) * valid),
         sound=residual.count,
         shift=residual.row_sums.sum(axis=1),
-        shift_variance=_variance_of_sum(residual.row_sums) + _variance_of_sum(residual.column_sums),
-        pairs=total(own_paired != 0),
+        shift_variance=shift_variance,
+        pairs=total(paired),
         power=total(np.square(own_paired)),
         falling=total(own_paired * falling),
         rising=total(own_paired * rising),
@@ -166,7 +173,7 @@ def _structured(found: Evidence) -> Array:
     visible = _per(_VISIBLE * np.sqrt(found.contrast * found.valid), found.sigma)  # in σ
     smooth = (correlation > _CORRELATED) & (size * np.sqrt(correlation.clip(0)) > visible)
     sharp = (loss > _EDGE_LOSS) & (loss * np.sqrt(_per(found.edges, found.valid)) > visible)
-    return smooth | sharp
+    return (smooth | sharp) & (found.nonzero >= _FEWEST_VALUES)
 
 
 def _per(total: Array | float, count: Array) -> Array:

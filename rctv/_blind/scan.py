@@ -101,6 +101,17 @@ def _is_blob(values: Array, row: int, column: int, first: int, spectrum: Array) 
         for across in range(-1, 2):
             if _response(values, row + down, column + across, first, spectrum) / peak > 1.0001:
                 return False
+    # A stripe may only graze the filter, so its own spectrum is followed too.
+    own = values[row, first : first + len(spectrum), column].copy()
+    return not (
+        _carries_on(values, row, column, first, spectrum)
+        or _carries_on(values, row, column, first, own)
+    )
+
+
+@kernel
+def _carries_on(values: Array, row: int, column: int, first: int, spectrum: Array) -> bool:
+    peak = _response(values, row, column, first, spectrum)
     for nearest, farthest, height in _RAYS:
         for along in range(-farthest, farthest):
             for fall, run in ((along / farthest, 1.0), (1.0, -along / farthest)):
@@ -112,8 +123,8 @@ def _is_blob(values: Array, row: int, column: int, first: int, spectrum: Array) 
                         total += share if share == share else 0.0
                         count += share == share
                 if count > farthest - nearest and total > height * count:
-                    return False
-    return True
+                    return True
+    return False
 
 
 @kernel

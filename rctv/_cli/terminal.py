@@ -47,7 +47,7 @@ def progress(quiet: bool, title: str | None = None) -> Iterator[Callable[[str, f
             yield lambda name, fraction: stage(f"{title}: {name}" if title else name, fraction)
     elif title:  # among many files, only a slow one is worth lines of its own
         log = _Log(title)
-        yield lambda name, fraction: log(title, fraction)
+        yield lambda name, fraction: log(title, fraction) if fraction < 1 else None
     else:
         yield _Log()
 
