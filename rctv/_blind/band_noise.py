@@ -25,6 +25,7 @@ _HISTOGRAM_MARGIN = 0.05  # of the band's range, on either side
 _SLOPE_ERRORS = 5  # standard errors that b must reach, or chance could explain it
 _LEAST_VARIANCE = 0.1  # of the band's mean variance, as a + b·x is unsure near its zero
 _MAX_OUTLIER_SHARE = 0.6  # beyond it the measurements would be taken for the outliers
+_MAX_IMPULSE_SHARE = 0.9  # keeps the odds finite
 _LEAST_INFORMATION = 0.6  # a larger step than 1/0.6 makes the rounds oscillate
 _ENOUGH_VALUES = 32  # to estimate a rate
 
@@ -114,7 +115,8 @@ def refit_band_noise(noise: BandNoise, sample: ResidualSample, bands: Bands) -> 
 
     noise = _fit_variance(noise, x, squares, weight)
     variance = noise.variance_at(x)
-    noise, impulse_share = _fit_saturation(noise, sample, hits, bands.limit_side)
+    noise = _fit_saturation(noise, sample, hits, bands.limit_side)
+    impulse_share = 1 - 1 / (1 + noise.impulse_odds.sum(axis=1))
     score = squares / (variance + SKEW * np.maximum(noise.slope[:, None], 0) * (value - x).clip(0))
     mass = _outlier_mass(noise, value, x, valid, (score > _FAR**2) & ~hits.any(axis=0))
     share = np.minimum(impulse_share + mass.sum(axis=1), _MAX_OUTLIER_SHARE)
@@ -169,13 +171,10 @@ def _fit_variance(noise: BandNoise, x: Array, squares: Array, weight: Array) -> 
 
 def _fit_saturation(
     noise: BandNoise, sample: ResidualSample, hits: Array, limit_side: Array
-) -> tuple[BandNoise, Array]:
-    """Impulses strike anywhere; what gathers only near its prediction is signal.
-
-    Also returns each band's share of impulses that have a saturation value.
-    """
+) -> BandNoise:
+    """Impulses strike anywhere; what gathers only near its prediction is signal."""
     if not hits.any():
-        return noise, np.zeros(len(limit_side))
+        return noise._replace(impulse_odds=np.zeros(limit_side.shape))
     valid, side = np.isfinite(sample.value), limit_side.T[:, :, None]
     gap = np.nan_to_num(noise.saturation.T[:, :, None]) - sample.prediction
     gap *= np.sqrt(sample.precision / noise.variance_at(sample.prediction))
@@ -195,9 +194,9 @@ def _fit_saturation(
     return noise._replace(
         saturation_weight=(gathers * (1 - _ratio(rate, near_rate, 1))).T,
         clip_side=limit_side,
-        impulse_odds=(rate / np.maximum(1 - share, 0.1)).T,
+        impulse_odds=(rate / np.maximum(1 - share, 1 - _MAX_IMPULSE_SHARE)).T,
         clipped_share=(excess.clip(0) * limited).T,
-    ), share
+    )
 
 
 def _outlier_mass(noise: BandNoise, value: Array, x: Array, valid: Array, far: Array) -> Array:

@@ -14,7 +14,7 @@ from rctv._blind.windows import Window
 _PEAK_RATIO = 12  # of a period's power to its neighbours'; chance gives e⁻¹² in each band
 _ROUGH_PHASES = 0.25  # 1 − cos of the step in phase between bands: 1 if random, 0 for a material
 _LEAST_VOTES, _VOTING_SHARE = 4, 1 / 8  # pairs of bands; a spectral line gives two such steps
-_BANDS_AROUND = 11
+_BANDS_AROUND = 11  # wider than a smooth spectrum's passage through zero
 _PADDED = 1024  # lines, to place a peak between a window's own frequencies
 _SIDE = 9  # frequencies on either side of a peak, whose median is its background
 
@@ -26,7 +26,7 @@ def find_banding(views: Sequence[Window], lines: Lines, bands: Bands) -> list[Li
     power = np.zeros((len(bands.used), _PADDED // 2 + 1))
     rough = np.zeros_like(power[1:])
     for view in views:
-        seen = view.present.any(axis=0)
+        seen = np.asarray(view.present.any(axis=0))
         taper = np.hanning(len(seen) + 1)[1:-1] * (seen[1:] & seen[:-1])
         steps = np.diff(line_means(view, np.zeros(len(view.present), int)))
         spectra = np.fft.rfft(steps * taper / (taper.sum() + 1e-9), _PADDED)

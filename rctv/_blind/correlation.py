@@ -19,7 +19,7 @@ from rctv._cube import Array
 _BLOCK = 16  # pixels; its DCT resolves a blur of up to two pixels
 _MIN_BANDS = 8  # fewer leave no direction that is surely free of signal
 _SAMPLES_PER_BAND = 12  # pixels, below which a covariance is mostly chance
-_MIN_BLOCKS = 6
+_MIN_BLOCKS = 6  # three for each half's directions
 _GRID = 12  # pixels, after which the priors' patches repeat
 _REPEATED = 1.7  # enlarging by less than 2 leaves a noise that whitening serves well
 _COMPLETE = 0.9  # of a block's pixels; the others were filled without noise
@@ -86,17 +86,21 @@ class _Blocks:
 
 def fit_correlation(windows: Sequence[Window], rough_sigma: Array) -> Correlation:
     bands = len(rough_sigma)
-    if bands < _MIN_BANDS:
+    pixels = sum(window.present.sum() for window in windows)
+    if bands < _MIN_BANDS or pixels < _SAMPLES_PER_BAND * bands:
         return Correlation()
     parts = [_block_spectra(window, rough_sigma) for window in windows]
     spectra = np.concatenate([part.spectra for part in parts], axis=1)
     level = np.concatenate([part.level for part in parts])
+    del parts
     if len(level) < _MIN_BLOCKS or len(level) * _BLOCK**2 < _SAMPLES_PER_BAND * bands:
         return Correlation()
     weak = _weak_powers(spectra)
     growth = _growth(np.median(weak[1:].mean(axis=0), axis=1), level)
     level = (1 + growth * (level - 1)).astype(np.float32)[:, None]
-    spatial = _spatial_spectrum((weak / level).mean(axis=1))
+    weak /= level
+    spatial = _spatial_spectrum(weak.mean(axis=1))
+    del weak
     power = np.ones(_BLOCK**2) if spatial is None else spatial.power.ravel() / spatial.power.mean()
     spectra /= np.sqrt(power[:, None, None] * level, dtype=np.float32)
     order = 1 + np.argsort(np.einsum("fnb,fnb->f", spectra[1:], spectra[1:]))
@@ -137,8 +141,11 @@ def _block_spectra(window: Window, sigma: Array) -> _Blocks:
 
 
 def _covariance(spectra: Array) -> Array:
-    values = spectra.reshape(-1, spectra.shape[-1]).astype(float)
-    return values.T @ values / len(values)
+    total = np.zeros((spectra.shape[-1],) * 2)
+    for part in np.array_split(spectra, 8):  # in double precision, but never all at once
+        values = part.reshape(-1, len(total)).astype(float)
+        total += values.T @ values
+    return total / spectra[..., 0].size
 
 
 def _weak_powers(spectra: Array) -> Array:

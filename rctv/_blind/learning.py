@@ -29,7 +29,7 @@ _LEAST_COUNTS = 10  # that a band is taken to hold, or single counts would outwe
 
 
 @dataclass
-class Cube:
+class CubeState:
     """A cube on its way through the rounds."""
 
     observations: Observations
@@ -47,14 +47,14 @@ class Cube:
                     lines.offsets[...], lines.trust[...] = 0, 1
 
 
-def learn(samples: Sequence[Array], progress: Progress) -> tuple[SceneModel, list[Cube]]:
+def learn(samples: Sequence[Array], progress: Progress) -> tuple[SceneModel, list[CubeState]]:
     """The model, and the samples as its last round leaves them."""
     bands = survey_bands(samples)
     if not len(bands.used):
         return SceneModel(bands), []
     size = max(_MIN_SAMPLE_PIXELS, _SAMPLE_VALUES // len(bands.used)) // len(samples) + 1
     seen = [Observations(sample, bands, size) for sample in samples]
-    cubes = [Cube(observations) for observations in seen]
+    cubes = [CubeState(observations) for observations in seen]
     present = sum(int(part.present.sum()) for part in seen)
     if present < MIN_PIXELS:
         return SceneModel(bands), []
@@ -67,7 +67,8 @@ def learn(samples: Sequence[Array], progress: Progress) -> tuple[SceneModel, lis
         return SceneModel(bands, basis), cubes
 
     noise = first_band_noise(_joined([part.first_sample() for part in seen]), bands)
-    rounds, patterns = [Round(noise, None)], ()
+    rounds = [Round(noise, None)]
+    patterns: tuple[LinePattern, ...] = ()
     sample = _joined([part.renew(noise) for part in seen])
     for done in range(1, _ROUNDS + 1):
         noise = refit_band_noise(noise, sample, bands)
@@ -89,9 +90,9 @@ def learn(samples: Sequence[Array], progress: Progress) -> tuple[SceneModel, lis
     return SceneModel(bands, basis, tuple(rounds), patterns, correlation, float(rejected)), cubes
 
 
-def replay(values: Array, model: SceneModel, progress: Progress) -> Cube:
+def replay(values: Array, model: SceneModel, progress: Progress) -> CubeState:
     """Take a cube through the rounds of a model that was learnt elsewhere."""
-    cube = Cube(Observations(values, model.bands))
+    cube = CubeState(Observations(values, model.bands))
     for done, this in enumerate(model.rounds):
         cube.observations.renew(this.noise, this.basis)
         cube.remove_patterns(model.patterns, model.bands, done)

@@ -96,4 +96,4 @@ def _alignment(views: Sequence[Window], tracer: Array) -> Array:
         np.interp(_SLOPES * lag, offsets, row) for lag, row in zip(_LAGS, table, strict=True)
     )
     error = max(2 * np.sqrt(count * len(_LAGS)), np.median(np.abs(scores)) / 0.6745)
-    return scores / max(error, 1)
+    return np.asarray(scores / max(error, 1))

@@ -9,7 +9,7 @@ from rctv._blind.basis import MAX_RANK, Basis
 from rctv._blind.coloured import denoise_coloured
 from rctv._blind.counts import denoise_binned, keep_totals
 from rctv._blind.groups import nonlocal_low_rank
-from rctv._blind.learning import Cube, Progress, learn, replay
+from rctv._blind.learning import CubeState, Progress, learn, replay
 from rctv._blind.model import Restoration, SceneModel
 from rctv._blind.observations import Observations
 from rctv._blind.patterns import Effect
@@ -20,7 +20,7 @@ from rctv._runtime.limits import MAX_BANDS
 from rctv._runtime.threads import for_blocks, single_threaded_blas
 from rctv.errors import InputError
 
-HALO, ALIGN = 32, 12
+HALO, ALIGN = 32, 12  # pixels that a tile needs around it, and the period of the priors' grids
 MIN_SIDE = 8
 _PRIOR_RANK = 16  # the images after these are faint, and get the local filter
 _RARE_ERRORS = 6  # standard deviations of a residual's energy, which no pixel of noise reaches
@@ -133,7 +133,9 @@ def _compose(seen: Observations, model: SceneModel, basis: Basis, images: Array)
         residual *= np.where(energy > usual, 1 - bands / np.maximum(energy, usual), 0)[:, None]
         estimate += residual
         if np.isfinite(limits).any():
-            estimate.clip(limits[:, :1], limits[:, 1:], out=estimate)
+            measured = seen.measured[start:stop]  # one beyond a limit shows that it is none
+            np.maximum(estimate, np.fmin(limits[:, :1], measured), out=estimate)
+            np.minimum(estimate, np.fmax(limits[:, 1:], measured), out=estimate)
         estimate[seen.faults.plateaus[start:stop]] = np.nan
         seen.pseudo[start:stop] = estimate
 
@@ -152,7 +154,7 @@ def _limits(model: SceneModel) -> Array:
     return np.stack([lower, upper], axis=1).astype(np.float32)
 
 
-def _restoration(cube: Array, model: SceneModel, state: Cube) -> Restoration:
+def _restoration(cube: Array, model: SceneModel, state: CubeState) -> Restoration:
     bands, seen = model.bands, state.observations
     del seen.measured
     for removal in state.removals:

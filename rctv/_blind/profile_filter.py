@@ -78,7 +78,7 @@ def _wiener(steps: list[_Steps], covariance: Array) -> Array:
     """Σ(Σ + E)⁻¹·profile in each bin, from whichever profile has the smaller error E there."""
     spectra = np.array([_spectrum(part.value) for part in steps])
     scatter = np.array([np.square(_spectrum(part.errors)).sum(axis=0) for part in steps])
-    faults, directions, start = np.zeros(spectra.shape[1:]), np.arange(len(covariance)), 1
+    faults, directions, start = np.zeros_like(spectra[0]), np.arange(len(covariance)), 1
     while start < faults.shape[1]:
         stop = max(start + _LEAST_BIN, int(start * _BIN_GROWTH))
         span = slice(start, stop if stop + _LEAST_BIN <= faults.shape[1] else faults.shape[1])

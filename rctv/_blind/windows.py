@@ -9,7 +9,8 @@ import numpy as np
 
 from rctv._cube import Array
 
-_SIDES = 128, 200  # of a window that is cut from a cube, and the most that is taken whole
+_SIDE = 128  # of a window that is cut from a cube
+_LONGEST, _WINDOW_VALUES = (128, 200), 3_000_000  # a cube within both is taken whole
 _PIXELS = 30_000  # give a variance or a correlation to about 1 %
 _VALUES = 1_500_000  # at which many bands make up for fewer pixels
 
@@ -43,18 +44,20 @@ class Window:
 
 def sample_windows(cubes: Sequence[Observed]) -> list[Window]:
     """Views, spread over the cubes, of the windows that are most complete."""
+    bands = cubes[0].pseudo.shape[1]
+    longest = int(np.clip(np.sqrt(_WINDOW_VALUES / bands), *_LONGEST))
     windows = [
         Window(cube.measured[r, :, c], cube.pseudo[r, :, c], cube.present[r, c], cube.level[r, c])
         for cube in cubes
-        for r, c in product(*map(_spans, cube.present.shape))
+        for r, c in product(*(_spans(length, longest) for length in cube.present.shape))
     ]
     sizes = np.array([window.present.sum() for window in windows])
     usable = np.flatnonzero(sizes >= 0.75 * sizes.max())
-    wanted = min(_PIXELS, _VALUES / cubes[0].pseudo.shape[1])
+    wanted = min(_PIXELS, _VALUES / bands)
     count = min(len(usable), int(np.ceil(wanted / max(sizes.max(), 1))))
     return [windows[i] for i in np.random.default_rng(0).choice(usable, count, replace=False)]
 
 
-def _spans(length: int) -> list[slice]:
-    count = 1 if length <= _SIDES[1] else round(length / _SIDES[0])
+def _spans(length: int, longest: int) -> list[slice]:
+    count = 1 if length <= longest else max(2, round(length / min(_SIDE, longest)))
     return [slice(*ends) for ends in pairwise(length * n // count for n in range(count + 1))]
