@@ -15,6 +15,7 @@ from rctv._runtime.jit import kernel
 # A feature is given back as Hermite functions up to this total order. Two orders follow a shift and
 # another width. Four follow sharp edges too, at a cost in noise that only a sure hit is worth.
 _ORDER, _SURE_ORDER = 2, 4
+_ONE_BAND_ORDER = 6  # in two dimensions, this costs no more
 _SURE = 0.8  # above the threshold, where noise is some fifty times rarer
 _LEAST_LOSS = 2.5  # the residual's own score, without which a hit in the input is left alone
 _REACH = 3.5  # radii
@@ -95,7 +96,7 @@ def _pursue(hits: Array, residual: Array, bound: float, given: Array, touched: A
     count = 0
     for hit in hits:
         sure = abs(hit.score) > hit.threshold + _SURE and not hit.in_input
-        order = _SURE_ORDER if sure else _ORDER
+        order = (_SURE_ORDER if hit.width else _ONE_BAND_ORDER) if sure else _ORDER
         top, down = _shapes(hit.row, hit.radius, rows, order)
         left, across = _shapes(hit.column, hit.radius, columns, order)
         first, along = _shapes(hit.band, max(hit.width, 0.0), bands, order)
