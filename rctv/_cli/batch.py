@@ -4,7 +4,7 @@ import glob
 import time
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -169,19 +169,16 @@ def _is_done(entry: _Entry, options: Namespace) -> bool:
     output, advice = Path(entry.targets.cube), "Delete it, or redo all with --overwrite."
     if output.stat().st_mtime < max(file.stat().st_mtime for file in entry.files) - _CLOCK_SECONDS:
         raise InputError(f"{output} is older than its input. {advice}")
-    if _shape_of(output, options) != entry.shape:
+    if entry.shape not in _shapes_of(output, options):
         raise InputError(f"{output} exists, but is not this input's result. {advice}")
     return True
 
 
-def _shape_of(output: Path, options: Namespace) -> tuple[int, ...] | None:
+def _shapes_of(output: Path, options: Namespace) -> Iterator[tuple[int, ...]]:
     """A file that was written back as itself needs the options that its input needed."""
     for variable, band_axis in ((None, None), (options.variable, options.band_axis)):
-        try:
-            return open_source(output, variable, band_axis=band_axis, inspect=False).shape
-        except InputError:
-            continue
-    return None
+        with suppress(InputError):
+            yield open_source(output, variable, band_axis=band_axis, inspect=False).shape
 
 
 @contextmanager

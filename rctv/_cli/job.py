@@ -136,7 +136,7 @@ class Job:
         self.output = self._cube_output(dtype)
         self.notes += [note for note in self.output.notes if note not in self.notes]
         self.notes.append(
-            f"{self.output.path.name} holds {dtype}, not {self._source.dtype}: the noise is so few "
+            f"The output holds {dtype}, not {self._source.dtype}: the noise is so few "
             "counts that rounding would undo the denoising. --dtype input rounds all the same."
         )
 

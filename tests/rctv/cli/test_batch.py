@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -57,6 +58,14 @@ def test_each_input_gets_its_own_format_report_and_residual(rctv, cubes):
     total = io.read("c[1].v2.tif").data + np.load("c[1].v2_residual.npy")
     np.testing.assert_allclose(total, cubes["c.npy"], atol=1e-6)
     assert Path("c[1].v2_report.html").exists()
+
+
+def test_a_file_written_back_with_its_bands_first_is_done(rctv, cubes):
+    with h5py.File("first.h5", "w") as file:
+        file["cube"] = cubes["c.npy"].transpose(2, 0, 1)
+    line = f"denoise first.h5 --band-axis 0 --out-dir clean {QUICK}"
+    assert "1 denoised" in rctv(line).out
+    assert "1 skipped" in rctv(line).out
 
 
 @pytest.mark.parametrize("line", ["a.hdr other/A.hdr", "a.hdr a.npy --suffix .tif"])
