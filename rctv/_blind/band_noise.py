@@ -110,7 +110,7 @@ def refit_band_noise(noise: BandNoise, sample: ResidualSample, bands: Bands) -> 
         if (censored := hit & (side != 0)).any():
             variance = noise.variance_at(x)[censored]
             gap = (side * (value - x) * np.sqrt(sample.precision))[censored] / np.sqrt(variance)
-            squares[censored] = variance * (1 + gap * _tail_mean(gap))
+            squares[censored] = variance * (1 + gap * tail_mean(gap))
             clipped |= censored
 
     noise = _fit_variance(noise, x, squares, weight)
@@ -142,7 +142,7 @@ def _ratio(top: float | Array, bottom: Array, otherwise: float | Array) -> Array
     return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
 
 
-def _tail_mean(gap: Array) -> Array:
+def tail_mean(gap: Array) -> Array:
     """E[t | t > gap] for a standard normal t: the inverse Mills ratio."""
     return np.sqrt(2 / np.pi) / erfcx(gap.astype(float) / np.sqrt(2))
 

@@ -1,13 +1,14 @@
 """The rounds in which a scene's noise is learnt, and their repetition on a tile."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rctv._blind.band_noise import BandNoise, ResidualSample, first_band_noise, refit_band_noise
 from rctv._blind.bands import MIN_PIXELS, Bands, survey_bands
 from rctv._blind.basis import Basis, basis_for, fit_basis
+from rctv._blind.clipping import fit_clipping_bias
 from rctv._blind.correlation import Correlation, fit_correlation
 from rctv._blind.model import Round, SceneModel
 from rctv._blind.moments import moments
@@ -23,6 +24,7 @@ _ROUNDS = 6  # after the first, which has no basis; heavy impulses need them all
 _CAUTIOUS_ROUNDS = 2
 _FEW_FAULTS = 0.002  # of the values or lines; chance alone flags half as many
 _PATTERN_ROUND = 1  # after which impulses are gone, and no single line has been corrected yet
+_CLIPPING_ROUND = 2  # the first in which impulses have been told from clipped values
 _REFINEMENTS = {1: 2, 2: 1, 4: 1}  # of the line patterns, after these rounds
 _SAMPLE_VALUES, _MIN_SAMPLE_PIXELS = 300_000, 3000  # give each band's variance to 3 % or better
 _LEAST_COUNTS = 10  # that a band is taken to hold, or single counts would outweigh the signal
@@ -73,6 +75,10 @@ def learn(samples: Sequence[Array], progress: Progress) -> tuple[SceneModel, lis
     for done in range(1, _ROUNDS + 1):
         noise = refit_band_noise(noise, sample, bands)
         basis = fit_basis(moments(seen), observed, cautious=done <= _CAUTIOUS_ROUNDS)
+        if done == _CLIPPING_ROUND and (before := rounds[-1].basis):
+            bias = fit_clipping_bias(noise, sample)
+            mean = np.where(np.isnan(bias.shift), basis.mean, before.mean + bias.shift)
+            noise, basis = bias.rescaled(noise), replace(basis, mean=mean)
         rounds.append(Round(noise, basis))
         sample = _joined([part.renew(noise, basis) for part in seen])
         if done == _PATTERN_ROUND:

@@ -75,7 +75,7 @@ def sample_lines(
     if slope:
         views = [view.copy() for view in views]
         for view, shift in zip(views, shifts, strict=True):
-            readmit_lines(view, shift, sigma)
+            readmit_lines(view, shift, sigma, np.full(len(sigma), np.inf))
     return LineSample(views, shifts, lines, precision, aligned)
 
 

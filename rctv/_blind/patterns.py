@@ -10,6 +10,7 @@ from rctv._blind.profiles import STRIPS, line_means, measure_profiles, readmit_l
 from rctv._blind.windows import Window
 from rctv._cube import Array
 
+_LARGEST_FAULT = 7  # standard deviations; the filter would take a larger one for the scene
 _MAX_LOG_GAIN = 1.0  # a line beyond it has failed, and dividing would only amplify its noise
 
 
@@ -74,10 +75,14 @@ class PatternRemoval:
         if min(view.present.shape) < 2 * STRIPS or not view.present.any():
             return
         if pattern.lines.slope:
-            readmit_lines(view, shifts, pattern.lines.sigma)
+            largest = _LARGEST_FAULT * np.sqrt(pattern.prior.variance)
+            readmit_lines(view, shifts, pattern.lines.sigma, largest)
         origin = regressor_origin(pattern.effect, pattern.zero, view, shifts)
         profiles = measure_profiles(view, shifts, pattern.lines.edges, origin)
         faults = estimate_faults(pattern.prior, pattern.lines.sigma, self.faults, profiles)
+        if pattern.lines.slope:  # the short lines in the corners must not move a band's mean
+            lengths = np.convolve(np.bincount(shifts), np.ones(view.pseudo.shape[2]))
+            faults -= np.average(faults, axis=1, weights=lengths)[:, None]
         if origin is not None:
             faults = faults.clip(-_MAX_LOG_GAIN, _MAX_LOG_GAIN)
         change, self.faults = (faults - self.faults).astype(np.float32), faults

@@ -84,8 +84,11 @@ def line_means(window: Window, shifts: Array) -> Array:
     return total[:-1] / total[-1].clip(1)
 
 
-def readmit_lines(window: Window, shifts: Array, sigma: Array) -> None:
-    """Take back the values of lines whose offset is so large that they passed for outliers."""
+def readmit_lines(window: Window, shifts: Array, sigma: Array, largest: Array) -> None:
+    """Take back the values of lines whose offset is so large that they passed for outliers.
+
+    Those further off than each band's `largest` offset stay outliers.
+    """
     _, bands, columns = window.pseudo.shape
     rows = list(zip(window.measured, window.pseudo, shifts, strict=True))
     votes = np.zeros((bands + 1, columns + int(shifts.max())), np.float32)
@@ -95,7 +98,8 @@ def readmit_lines(window: Window, shifts: Array, sigma: Array) -> None:
         votes[-1, shift : shift + columns] += 1
     chosen = np.abs(votes[:-1]) > _REJECTED_SHARE * votes[-1] + 2
     for measured, pseudo, shift in rows:
-        np.copyto(pseudo, measured, where=chosen[:, shift : shift + columns] & ~np.isnan(measured))
+        within = np.abs(measured - pseudo) < largest[:, None]
+        np.copyto(pseudo, measured, where=chosen[:, shift : shift + columns] & within)
 
 
 def track_lines(window: Window, slope: float, tracer: Array) -> Array:

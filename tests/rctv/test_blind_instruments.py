@@ -4,12 +4,13 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy.io
 from scipy.stats import truncnorm
 
 import rctv
 from rctv import noise
 from rctv._blind import fit, restore
-from rctv._blind.band_noise import _tail_mean
+from rctv._blind.band_noise import tail_mean
 from rctv.data_scripts import synthetic
 from rctv.metrics import mpsnr
 
@@ -106,7 +107,7 @@ def test_the_fitted_covariance_is_the_true_one(clean):
 
 @pytest.mark.parametrize("gap", [-2, 0, 1.5, 6])
 def test_a_censored_value_has_the_truncated_normals_moments(gap):
-    mean, tail = _tail_mean(np.array(gap)), truncnorm(gap, np.inf)
+    mean, tail = tail_mean(np.array(gap)), truncnorm(gap, np.inf)
     assert mean == pytest.approx(tail.mean())
     assert 1 + gap * mean == pytest.approx(tail.moment(2))
 
@@ -170,3 +171,8 @@ def test_a_real_x_ray_map_keeps_its_total(private_data):
     with np.load(private_data / "instruments" / "eds_counts.npz") as stored:
         counts = max(stored.values(), key=np.size)[..., :512]
     assert rctv.denoise(counts, prior="tv").sum() == pytest.approx(counts.sum(), rel=0.02)
+
+
+def test_real_slanted_stripes_that_junk_bands_share_are_not_given_back(private_data):
+    cube = scipy.io.loadmat(private_data / "real" / "abu-urban-2.mat")["data"]
+    assert restore(cube, prior=None).denoised[..., 144].std() < 0.6 * cube[..., 144].std()
