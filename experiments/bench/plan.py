@@ -17,7 +17,13 @@ from rctv.experiments.config.compose import is_template
 from rctv.experiments.config.method import Target
 from rctv.experiments.config.noise import Noise, build_noise, noise_version
 from rctv.experiments.config.scenes import BenchmarkScene, find_scene
-from rctv.experiments.config.settings import changes, checked_settings, users_config_folders
+from rctv.experiments.config.settings import (
+    changes,
+    checked_settings,
+    sigma_is_only_told,
+    users_config_folders,
+)
+from rctv.experiments.report.captions import CLIPPED
 from rctv.experiments.report.paper_numbers import compares
 from rctv.experiments.tracking.fingerprints import code_digest, digest, files_digest, with_code
 from rctv.experiments.tracking.numbers import tidied
@@ -29,7 +35,10 @@ AD_HOC = "adhoc"
 # These say which program a template stands for, as its name does, and are too long for a heading.
 _TEMPLATE_BLANKS = ("command", "model", "path", "variable")
 _LONGEST_SCENE_NOTE = 300
-_CLIPPED = "Estimates are clipped to [0, 1] before scoring."
+SIGMA_ONLY_TOLD = (
+    "In this case noise.sigma is only told to the methods that take it, and the noise stays as it "
+    "is. noise.parts.gaussian.sigma sets the noise."
+)
 
 
 @dataclass(frozen=True)
@@ -131,7 +140,8 @@ def plan_runs(composed: DictConfig, hydra: DictConfig) -> list[Run]:
             [noise["name"], request["noise_version"], config["protocol"]["name"], config["seed"]],
             [info["name"], with_code(parameters), code, weights, files, config["curves"]],
         )
-        notes = [info.get("note"), note, _CLIPPED * config["clip"]]
+        notes = [info.get("note"), note, CLIPPED * config["clip"]]
+        notes.append(SIGMA_ONLY_TOLD * sigma_is_only_told(composed, hydra.overrides.task))
         if scene.notes:
             notes.append(shorten(f"Scene {name}: {' '.join(scene.notes)}", _LONGEST_SCENE_NOTE))
         own = {

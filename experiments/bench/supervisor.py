@@ -17,7 +17,7 @@ from rich.console import Console
 from rctv.errors import InputError, UnavailableError
 from rctv.experiments.bench import search
 from rctv.experiments.bench.execute import describe
-from rctv.experiments.bench.plan import Run, plan_runs
+from rctv.experiments.bench.plan import SIGMA_ONLY_TOLD, Run, plan_runs
 from rctv.experiments.bench.progress import Watcher, duration
 from rctv.experiments.report.table_formats import terminal_table
 from rctv.experiments.tracking import records as tracked_runs
@@ -50,6 +50,8 @@ class Supervisor:
         if problems and not planned:
             raise InputError("\n".join(problems))
         _check_columns(planned)
+        if any(SIGMA_ONLY_TOLD in run.request["note"] for run in planned):
+            self._say(f"Warning: {SIGMA_ONLY_TOLD}")
         for problem, fatal in problems.items():
             self._watcher.report_problem(problem, fatal)
 

@@ -24,7 +24,7 @@ _KNOWN_KEYS = {
     "tracking": "uri experiment",
 }
 _SWITCHES = ("quick", "clip", "curves", "sweep", "dry_run")
-_NO_NOISE = {"name": "none", "kind": "real", "sigma": None, "parts": {}}
+_NO_NOISE: dict[str, Any] = {"name": "none", "kind": "real", "sigma": None, "parts": {}}
 
 
 def checked_settings(composed: DictConfig) -> dict[str, Any]:
@@ -72,6 +72,14 @@ def changes(overrides: Sequence[str], *groups: str, but: Iterable[str] = ()) -> 
             if name != key and name.partition(".")[0] not in ("info", "label", *but):
                 changed[name] = f"no {name}" if override[0] == "~" else f"{name}={value}"
     return tidied_text(", ".join(changed[name].replace(", ", ",") for name in sorted(changed)))
+
+
+def sigma_is_only_told(composed: DictConfig, overrides: Sequence[str]) -> bool:
+    """Whether the command sets `noise.sigma` in a case whose parts have levels of their own."""
+    is_set = any(override.lstrip("+").startswith("noise.sigma=") for override in overrides)
+    parts = OmegaConf.to_yaml(composed.noise.parts)
+    is_changed_too = any("noise.parts." in override for override in overrides)
+    return is_set and not is_changed_too and ".sigma}" not in parts
 
 
 def users_config_folders(hydra: DictConfig) -> list[Path]:

@@ -173,13 +173,13 @@ def _is_users_or_their_build(module: str) -> bool:
 def _place(top: str) -> Path | None:
     """The file or folder of a top-level module outside the standard library."""
     spec = find(top) if top and top not in sys.stdlib_module_names else None
-    places = spec and (list(spec.submodule_search_locations or []) or [spec.origin])
+    places = spec and (list(spec.submodule_search_locations or []) or [spec.origin or ""])
     return Path(places[0]).resolve() if places and places[0] else None
 
 
 def _distribution(top: str) -> Distribution | None:
     place = _place(top)
-    return place and _installed_in(place.parent).get(place.name)
+    return _installed_in(place.parent).get(place.name) if place else None
 
 
 @cache

@@ -68,7 +68,9 @@ class Tuner:
         }
         bounds = {key: [span.low, span.high] for key, span in ranges.items()}
         setup = digest(budget, self.dataset["loader"], parameters, bounds)
-        fingerprint = digest(setup, target.code, with_code(parameters), files_digest(parameters, info))
+        fingerprint = digest(
+            setup, target.code, with_code(parameters), files_digest(parameters, info)
+        )
         return Problem(str(info["name"]), target, parameters, ranges, budget, setup, fingerprint)
 
     def tune(self, name: str, kind: str) -> str:

@@ -26,7 +26,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
     if is_jitted(compiled):  # NUMBA_DISABLE_JIT leaves the function as it is
         with suppress(RuntimeError):  # no folder to cache in is writable
-            compiled._cache = _DependencyCache(compiled)
+            compiled._cache = _DependencyCache(compiled)  # type: ignore[attr-defined]
     return compiled
 
 

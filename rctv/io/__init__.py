@@ -45,8 +45,10 @@ def read(
         InputError: The file is damaged, holds no cube, points at a URL or exceeds the free memory.
 
     Example:
-        >>> scene = rctv.io.read("scene.hdr")  # doctest: +SKIP
-        >>> clean = rctv.denoise(scene.data, mask=scene.invalid)  # doctest: +SKIP
+        >>> np.save("planes.npy", np.arange(60).reshape(3, 4, 5))
+        >>> scene = read("planes.npy", band_axis=0, nodata=0)
+        >>> scene.data.shape, int(scene.invalid.sum())
+        ((4, 5, 3), 1)
     """
     source = open_source(path, variable, band_axis=band_axis, nodata=nodata, inspect=False)
     if source.nbytes > (available := available_memory()):
@@ -91,7 +93,10 @@ def write(
         InputError: The file exists or cannot be written, or `like` has other bands than `cube`.
 
     Example:
-        >>> rctv.io.write("clean.tif", clean, like=scene)  # doctest: +SKIP
+        >>> like = Metadata(wavelengths=np.array([450.0, 550.0, 650.0]))
+        >>> write("scene.tif", np.arange(60.0).reshape(4, 5, 3), like=like)
+        >>> read("scene.tif").wavelengths
+        array([450., 550., 650.])
     """
     array = as_cube(cube, finite=False)
     rows, columns, bands = array.shape

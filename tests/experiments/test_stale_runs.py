@@ -143,3 +143,9 @@ def test_the_code_of_a_target_among_the_parameters_is_part_of_a_run(project):
         (project.folder / "net.py").write_text(source)
         assert f"{before} finished before" in project.bench("method=wrapper").stderr
     assert len(project.runs()) == 1
+
+
+@pytest.mark.parametrize(("case", "warned"), [("a", False), ("c", True)])
+def test_a_sigma_that_leaves_the_noise_alone_is_pointed_out(project, case, warned):
+    done = project.bench(f"noise={case}", "noise.sigma=0.2", "dry_run=true")
+    assert ("the noise stays as it is" in done.stderr) == warned

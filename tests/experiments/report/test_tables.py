@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from rctv.errors import InputError
-from rctv.experiments.bench import plan
 from rctv.experiments.report import (
+    captions,
     cells,
     literature,
     paper,
@@ -387,7 +387,7 @@ def test_an_ad_hoc_study_finds_the_published_runs_on_its_inputs():
         ({"input_hash": "a", "noisy_mpsnr": 0.50001}, {}, "the input differs"),
         ({"input_hash": "a", "noisy_msam": 0.6}, {"input_hash": "a"}, "the input differs"),
         ({}, {f"noisy_{name}": None for name in runs.METRICS}, "neither a hash nor a score"),
-        ({"note": f"Mine. {plan._CLIPPED}"}, {}, "clipped before scoring"),
+        ({"note": f"Mine. {captions.CLIPPED}"}, {}, "clipped before scoring"),
         ({"protocol": "stated"}, {}, "only under fitted"),
         ({"rows": 256}, {}, "only at 512×512×31"),
         ({"dataset": "icvl"}, {}, "only on cave"),
