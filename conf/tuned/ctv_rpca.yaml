@@ -22,7 +22,8 @@ gaussian:
     protocol: fitted
     crop: 128
     max_trials: 16
-  fingerprint: 8ebefe0bef6dd902
+  setup: 1b52116603dbba0f
+  fingerprint: 026badc4533ff5d9
 mixed:
   parameters:
     sparsity: 2.5
@@ -47,4 +48,5 @@ mixed:
     protocol: fitted
     crop: 128
     max_trials: 16
-  fingerprint: 311bc88704390411
+  setup: 92d0927c66014a60
+  fingerprint: 414e2f53b3ab8c6f

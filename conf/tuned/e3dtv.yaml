@@ -22,7 +22,8 @@ gaussian:
     protocol: fitted
     crop: 128
     max_trials: 16
-  fingerprint: 9a08eb903676e657
+  setup: e0f3c6290df449f1
+  fingerprint: e1da4479575e679b
 mixed:
   parameters:
     tau: 0.435
@@ -47,4 +48,5 @@ mixed:
     protocol: fitted
     crop: 128
     max_trials: 16
-  fingerprint: 271f01d494f0c793
+  setup: 9bdcc2417917a6d0
+  fingerprint: d497744289825684

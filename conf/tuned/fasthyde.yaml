@@ -22,7 +22,8 @@ gaussian:
     protocol: fitted
     crop: 64
     max_trials: 16
-  fingerprint: 1a27fc8b02c22356
+  setup: d881059786d6f131
+  fingerprint: 6db835460ec7b39a
 mixed:
   parameters:
     rank: 5
@@ -47,4 +48,5 @@ mixed:
     protocol: fitted
     crop: 64
     max_trials: 16
-  fingerprint: e526cbf956bf84ed
+  setup: c7d0c3f38293704e
+  fingerprint: c7ef771c22a12b3f

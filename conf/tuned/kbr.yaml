@@ -2,10 +2,10 @@
 version: 1
 gaussian:
   parameters:
-    strength: 1.35
-  mpsnr: 34.243
-  start_mpsnr: 33.946
-  trials: 7
+    strength: 1.41
+  mpsnr: 34.235
+  start_mpsnr: 33.982
+  trials: 6
   budget:
     dataset: cave_tuning
     scenes:
@@ -21,7 +21,8 @@ gaussian:
     protocol: fitted
     crop: 26
     max_trials: 16
-  fingerprint: c2d10af03bbeeb4d
+  setup: bbacec85ed651572
+  fingerprint: 524e69fffb53a9ef
 mixed:
   parameters:
     strength: 1.16
@@ -45,4 +46,5 @@ mixed:
     protocol: fitted
     crop: 26
     max_trials: 16
-  fingerprint: e6f347d0efe50fb5
+  setup: 3e7f48f28229459a
+  fingerprint: b8833d6aefb34c93

@@ -21,7 +21,8 @@ gaussian:
     protocol: fitted
     crop: 53
     max_trials: 16
-  fingerprint: 6f05c743ab0ae5e4
+  setup: 6363ede7f0083624
+  fingerprint: 624736a44378021e
 mixed:
   parameters:
     strength: 1.54
@@ -45,4 +46,5 @@ mixed:
     protocol: fitted
     crop: 28
     max_trials: 16
-  fingerprint: 2bede537de746b51
+  setup: ea08fe2f11f4ba23
+  fingerprint: 620b41dd829d2106

@@ -22,7 +22,8 @@ gaussian:
     protocol: fitted
     crop: 256
     max_trials: 16
-  fingerprint: b4b5f67dd5119b2e
+  setup: a9e14a2adc2f97a8
+  fingerprint: e3dd2aed6d9459d3
 mixed:
   parameters:
     rank: 3
@@ -47,4 +48,5 @@ mixed:
     protocol: fitted
     crop: 256
     max_trials: 16
-  fingerprint: 5089b5c9cdb1b6f7
+  setup: 58dcc9134ffd2b6e
+  fingerprint: 206ac10c0c97805a

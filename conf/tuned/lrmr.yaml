@@ -23,7 +23,8 @@ gaussian:
     protocol: fitted
     crop: 128
     max_trials: 16
-  fingerprint: 4a17090b9a9d66a2
+  setup: a6e93d96d8140525
+  fingerprint: a162df96b03b7a60
 mixed:
   parameters:
     rank: 3
@@ -49,4 +50,5 @@ mixed:
     protocol: fitted
     crop: 128
     max_trials: 16
-  fingerprint: 847fb659548a1577
+  setup: 6b9fa8a78ee445b2
+  fingerprint: 100eda10f427c76b

@@ -24,7 +24,8 @@ gaussian:
     protocol: fitted
     crop: 128
     max_trials: 16
-  fingerprint: ed8d8ba275910a7c
+  setup: 566a1415b2528d1f
+  fingerprint: 3d74a2c069104220
 mixed:
   parameters:
     lam: 8.99
@@ -50,4 +51,5 @@ mixed:
     protocol: fitted
     crop: 128
     max_trials: 16
-  fingerprint: d83bed54bea46b33
+  setup: c10ec5c0c1a1514d
+  fingerprint: bf8e68d59e7be86a

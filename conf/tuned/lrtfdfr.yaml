@@ -24,7 +24,8 @@ gaussian:
     protocol: fitted
     crop: 128
     max_trials: 16
-  fingerprint: b4b12dac14a8e363
+  setup: 70606a50ae0fa8a0
+  fingerprint: f2a6bc08e6473691
 mixed:
   parameters:
     penalty: 1.7
@@ -51,4 +52,5 @@ mixed:
     protocol: fitted
     crop: 128
     max_trials: 16
-  fingerprint: 5292cfadb71a68b8
+  setup: 45637d498980cd4e
+  fingerprint: 3ab8270deade3020

@@ -23,7 +23,8 @@ gaussian:
     protocol: fitted
     crop: 128
     max_trials: 16
-  fingerprint: d855a0a82b308886
+  setup: 7d25c333d354db03
+  fingerprint: c3441488c565d7e0
 mixed:
   parameters:
     smoothness: 0.14
@@ -49,4 +50,5 @@ mixed:
     protocol: fitted
     crop: 128
     max_trials: 16
-  fingerprint: 5f6840aa74b221c0
+  setup: 3dbe7f71db020e51
+  fingerprint: 1ea353a3183720b7

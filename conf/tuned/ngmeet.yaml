@@ -21,7 +21,8 @@ gaussian:
     protocol: fitted
     crop: 49
     max_trials: 16
-  fingerprint: 47377361f8979056
+  setup: 4782174be5eb32c5
+  fingerprint: d91ed20913264657
 mixed:
   parameters:
     strength: 1.31
@@ -45,4 +46,5 @@ mixed:
     protocol: fitted
     crop: 49
     max_trials: 16
-  fingerprint: b883c9499d01cfae
+  setup: ee284be8ab5086d7
+  fingerprint: d4c9864180b3e38c

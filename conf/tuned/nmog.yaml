@@ -22,7 +22,8 @@ gaussian:
     protocol: fitted
     crop: 64
     max_trials: 16
-  fingerprint: 5e5c5e8f42a16120
+  setup: e28f08736131601d
+  fingerprint: c93f4c0006671d9d
 mixed:
   parameters:
     rank: 4
@@ -47,4 +48,5 @@ mixed:
     protocol: fitted
     crop: 64
     max_trials: 16
-  fingerprint: 9e010b39d736aec3
+  setup: 623158baed81123c
+  fingerprint: f85a134d8a53c190

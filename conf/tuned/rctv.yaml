@@ -23,7 +23,8 @@ gaussian:
     protocol: fitted
     crop: 256
     max_trials: 16
-  fingerprint: c913ef427c6c8074
+  setup: 4b9738e1057d8080
+  fingerprint: 7c579c6c65879450
 mixed:
   parameters:
     rank: 6
@@ -49,4 +50,5 @@ mixed:
     protocol: fitted
     crop: 256
     max_trials: 16
-  fingerprint: da1f817eb3515d60
+  setup: 19d20478c4f1d6f0
+  fingerprint: 18998835047a2e3d

@@ -22,7 +22,8 @@ gaussian:
     protocol: fitted
     crop: 128
     max_trials: 16
-  fingerprint: 10f635a671e46c9d
+  setup: b8039dea01f1cc6e
+  fingerprint: 1a85d3e9eb9c0653
 mixed:
   parameters:
     cluster_size: 25
@@ -47,4 +48,5 @@ mixed:
     protocol: fitted
     crop: 128
     max_trials: 16
-  fingerprint: 237c3dd7e68c08dd
+  setup: c3cffea1ef7e7d4a
+  fingerprint: 860006beac2204de

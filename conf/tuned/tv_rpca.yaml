@@ -23,7 +23,8 @@ gaussian:
     protocol: fitted
     crop: 128
     max_trials: 16
-  fingerprint: eba44c363017c7cf
+  setup: bd7832815a4f1057
+  fingerprint: 0fec37c29a7a7304
 mixed:
   parameters:
     sparsity: 3.51
@@ -49,4 +50,5 @@ mixed:
     protocol: fitted
     crop: 128
     max_trials: 16
-  fingerprint: 1f3a0a26ab1384db
+  setup: 20fa3e5bdc4f6dab
+  fingerprint: 801d10d72f0985f3

@@ -21,7 +21,8 @@ gaussian:
     protocol: fitted
     crop: 128
     max_trials: 16
-  fingerprint: afebc7bb3b901687
+  setup: 0f76e160abe773f2
+  fingerprint: d066d3c282295e38
 mixed:
   parameters:
     weight: 0.00907
@@ -45,4 +46,5 @@ mixed:
     protocol: fitted
     crop: 128
     max_trials: 16
-  fingerprint: 7930cd4b6c2ec8b0
+  setup: 2dfbfe25e82a0f5e
+  fingerprint: aebe9d47e4853085
