@@ -84,11 +84,11 @@ def _published_files() -> list[Path]:
 
 def fill(uri: str, experiment: str) -> None:
     """Log the published runs that it lacks, unless another process is doing so."""
-    from rctv.experiments.tracking import records, restore
+    from rctv.experiments.tracking import csv_file, restore
 
     with suppress(Timeout), FileLock(f"{database_path(uri)}.published.lock", timeout=0):
         store = Store.open(uri, experiment)
-        restore.restore(store, records.read_csv(*_published_files()))
+        restore.restore(store, csv_file.read_csv(*_published_files()))
         store.client.set_experiment_tag(store.experiment_id, _FULL_TAG, "true")
         print(f"{experiment} now holds all the published runs.")
 

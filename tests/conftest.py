@@ -12,6 +12,8 @@ os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ["MLFLOW_MODEL_CATALOG_URI"] = ""
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 
+pytest_plugins = ["tests.workspace"]
+
 TESTS = Path(__file__).parent
 FETCHED_DATA = data_folder()  # before any test points RCTV_DATA elsewhere
 PRIVATE_DATA = Path(os.environ.get("RCTV_TEST_DATA", TESTS.parent.parent / "shared" / "data"))

@@ -113,10 +113,11 @@ def _widths(text: str) -> tuple[float, float]:
 
 def _report(options: argparse.Namespace) -> None:
     from rctv.experiments.report import tables
+    from rctv.experiments.tracking import csv_file
     from rctv.experiments.tracking import records as tracked
 
     store = None if options.from_csv else Store.open(options.uri, options.experiment)
-    runs = tracked.read_runs(store) if store else tracked.read_csv(*options.from_csv)
+    runs = tracked.read_runs(store) if store else csv_file.read_csv(*options.from_csv)
     if runs.empty:
         raise InputError("There are no runs of rctv-bench to report. Run it first.")
     own, shown = _selected(runs, options)
@@ -126,7 +127,7 @@ def _report(options: argparse.Namespace) -> None:
     if store:
         # Apart, so that a mean over the rows of runs.csv never takes in a sensitivity sweep.
         for name, rows in {"runs": own[~own.sweep], "sweeps": own[own.sweep]}.items():
-            _write(options.out / f"{name}.csv", tracked.to_csv(rows), inputs)
+            _write(options.out / f"{name}.csv", csv_file.to_csv(rows), inputs)
     statistics = tables.Statistics(options.spread, options.significance)
     _write_tables(shown, statistics, options.out / "tables", inputs)
 

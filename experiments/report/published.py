@@ -10,6 +10,7 @@ import pandas as pd
 from rctv.errors import InputError
 from rctv.experiments.report import captions
 from rctv.experiments.report.cells import Record
+from rctv.experiments.tracking import csv_file
 from rctv.experiments.tracking import records as tracked
 
 FOLDER = Path(__file__).parents[2] / "results"
@@ -43,7 +44,7 @@ def locate(place: Path | None = None) -> Path:
 
 def read(path: Path) -> pd.DataFrame:
     """The finished runs that belong to a table."""
-    runs = tracked.read_csv(path)
+    runs = csv_file.read_csv(path)
     return runs[(runs.status == "finished") & ~runs.sweep.astype(bool)]
 
 

@@ -16,7 +16,7 @@ from rich.text import Text
 
 from rctv.experiments.report.cells import ABSENT, Cell
 from rctv.experiments.report.tables import Row, Table, build_one, case_order
-from rctv.experiments.tracking.records import as_csv_text
+from rctv.experiments.tracking.csv_file import as_csv_text
 
 _LATEX_PACKAGES = ("booktabs", "graphicx")
 _LATEX_ROWS_A_PAGE = 40

@@ -1,9 +1,8 @@
-"""Tracked runs as a DataFrame with the stale ones left out, and that DataFrame as a CSV file."""
+"""Tracked runs as a DataFrame with the stale ones left out."""
 
 import json
 import re
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -13,7 +12,6 @@ from rctv.experiments.tracking.fingerprints import digest, is_from_first_release
 from rctv.experiments.tracking.numbers import tidied, tidied_text
 from rctv.experiments.tracking.store import FORMAT_VERSION, REQUEST_PREFIX, Store, is_finished
 
-CSV_VERSION = 2  # 2 added the columns in IDENTITY
 METRICS = ("mpsnr", "mssim", "mssim_paper", "ergas", "ergas_paper", "msam")
 MEASURED = (
     *METRICS,
@@ -35,14 +33,11 @@ COLUMNS = (
     *("module", "code_version", "run_id"),
     *IDENTITY,
 )
-_WHOLE = ("rows", "columns", "bands", "seed", "threads")
-_SWITCHES = ("sweep", "in_paper")
-_JSON = ("parameters", "scenes", *_SWITCHES)
-_TEXT = tuple(name for name in COLUMNS if name not in (*MEASURED, *_WHOLE, *_JSON))
+WHOLE = ("rows", "columns", "bands", "seed", "threads")
 
 _TABLE = ["study", "dataset", "dataset_variant", "protocol"]
 _CASE, _METHOD = ["noise", "noise_variant"], ["method", "variant"]
-_SLOT = [*_TABLE, *_CASE, *_METHOD, "scene", "seed"]
+SLOT = [*_TABLE, *_CASE, *_METHOD, "scene", "seed"]
 # Within each of these parts of a table, only the version asked for most recently is current.
 _SCOPES = {
     "loader_version": [],
@@ -52,7 +47,6 @@ _SCOPES = {
     "method_version": _METHOD,
     "weights_version": _METHOD + _CASE,
 }
-_FORMULA = re.compile(r"^(?=[=+\-@\t\r'])")
 
 
 def run_name(row: Mapping[str, Any]) -> str:
@@ -88,7 +82,7 @@ def records(run: Any) -> dict[str, dict[str, Any]]:
     shared = {
         "run_id": run.info.run_id,
         **{name: params[name] for name in ("dataset", "scene", "noise", "protocol", "method")},
-        **{name: int(params.get(name, tags.get(name, 0))) for name in _WHOLE},
+        **{name: int(params.get(name, tags.get(name, 0))) for name in WHOLE},
         **{name: tags.get(name, "") for name in ("commit", "cpu", "reason", "key", "input_hash")},
         **{name: run.data.metrics.get(name) if finished else None for name in MEASURED},
         "status": "finished" if finished else tags["status"] if ended else "unfinished",
@@ -106,14 +100,14 @@ def current(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     runs = runs.assign(ran=runs.status != "skipped").sort_values(["ran", "time"], kind="stable")
     # The first release's versions cannot be set against today's, so its runs stay until each is
     # made again, or is seen to have had another input.
-    runs = _with_tidy_variants(runs).assign(old=runs.code_version.map(is_from_first_release))
+    runs = with_tidy_variants(runs).assign(old=runs.code_version.map(is_from_first_release))
     for version, scope in _SCOPES.items():
         # Rows restored from a CSV file of format 1 have no versions.
         latest = runs.groupby([*_TABLE, *scope, "old"])[version].transform("last")
         runs = runs[(runs[version] == latest) | (runs.old & (runs[version] == ""))]
     runs = runs[~(runs.old & _has_other_input(runs))]
-    runs = runs.drop_duplicates(_SLOT, keep="last").sort_values(_SLOT, ignore_index=True)
-    runs["table"] = _table_names(runs)
+    runs = runs.drop_duplicates(SLOT, keep="last").sort_values(SLOT, ignore_index=True)
+    runs["table"] = table_names(runs)
     return runs[list(COLUMNS)].astype(dict.fromkeys(MEASURED, float))
 
 
@@ -128,12 +122,12 @@ def _has_other_input(runs: pd.DataFrame) -> pd.Series:
     return differs.groupby([runs[name] for name in (*_TABLE, *_CASE)]).transform("any")
 
 
-def _with_tidy_variants(runs: pd.DataFrame) -> pd.DataFrame:
+def with_tidy_variants(runs: pd.DataFrame) -> pd.DataFrame:
     variants = ("dataset_variant", "noise_variant", "variant")
     return runs.assign(**{name: runs[name].map(tidied_text) for name in variants})
 
 
-def _table_names(runs: pd.DataFrame) -> list[str]:
+def table_names(runs: pd.DataFrame) -> list[str]:
     keys = list(runs[_TABLE].itertuples(index=False, name=None))
     names: dict[tuple[str, ...], str] = {}
     for key in dict.fromkeys(keys):
@@ -144,58 +138,3 @@ def _table_names(runs: pd.DataFrame) -> list[str]:
             name = f"{name[:70]}-{digest(key)[:8]}"
         names[key] = name
     return [names[key] for key in keys]
-
-
-def to_csv(runs: pd.DataFrame) -> str:
-    """All that the tables are made of, one row a run."""
-    frame = runs.assign(format=CSV_VERSION)
-    for name in _JSON:
-        frame[name] = frame[name].map(lambda value: json.dumps(value, separators=(",", ":")))
-    for name in _TEXT:
-        frame[name] = frame[name].map(as_csv_text)
-    return frame.to_csv(index=False, lineterminator="\n")
-
-
-def as_csv_text(text: str) -> str:
-    """`text`, with an apostrophe in front if a spreadsheet would run it as a formula."""
-    return _FORMULA.sub("'", text)
-
-
-def read_csv(*paths: Path) -> pd.DataFrame:
-    """The inverse of `to_csv`, over one file or several."""
-    frames = [_read_one_csv(path) for path in paths]
-    runs = pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
-    runs = runs.drop_duplicates([*_SLOT, "run_id"], ignore_index=True)
-    if runs.duplicated(_SLOT).any():
-        twice = runs[runs.duplicated(_SLOT)].iloc[0]
-        raise InputError(
-            f"There are two runs of {twice.method} on {twice.scene}, case {twice.noise}, for one "
-            "table. Give the files of one report only."
-        )
-    runs = _with_tidy_variants(runs).drop_duplicates(_SLOT, ignore_index=True)
-    return runs.assign(table=_table_names(runs))[list(COLUMNS)]
-
-
-def _read_one_csv(path: Path) -> pd.DataFrame:
-    advice = "Give the runs.csv that rctv-report wrote."
-    try:
-        frame = pd.read_csv(path, dtype=str, keep_default_na=False)
-        frame = frame.assign(**{name: "" for name in IDENTITY if name not in frame})
-        missing = [name for name in (*COLUMNS, "format") if name not in frame]
-        if missing:
-            raise ValueError(f"it has no column {missing[0]!r}")
-        if (frame["format"].astype(int) > CSV_VERSION).any():
-            advice = "Upgrade rctv-hsi."
-            raise ValueError("a newer rctv wrote it")
-        for name in _SWITCHES:  # spreadsheets save them in capitals
-            frame[name] = frame[name].str.lower()
-        for name in _JSON:
-            frame[name] = frame[name].map(json.loads).map(tidied)
-        for name in MEASURED:
-            frame[name] = frame[name].map(lambda text: float(text or "nan"))
-        for name in _TEXT:
-            frame[name] = frame[name].map(lambda text: text.removeprefix("'"))
-        frame = frame.astype(dict.fromkeys(_WHOLE, int))
-    except (OSError, TypeError, ValueError) as error:
-        raise InputError(f"Cannot read runs from {path}: {error}. {advice}") from error
-    return frame

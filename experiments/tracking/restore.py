@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 from rctv._runtime.command import command
-from rctv.experiments.tracking import records
+from rctv.experiments.tracking import csv_file, records
 from rctv.experiments.tracking.fingerprints import digest
 from rctv.experiments.tracking.store import (
     DEFAULT_EXPERIMENT,
@@ -76,7 +76,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--uri", help="the store; default: MLFLOW_TRACKING_URI, or else mlflow.db")
     parser.add_argument("--experiment", default=DEFAULT_EXPERIMENT)
     options = parser.parse_args(arguments)
-    runs = records.read_csv(*options.files)
+    runs = csv_file.read_csv(*options.files)
     count = restore(Store.open(options.uri, options.experiment, create=True), runs)
     print(f"Restored {count} of {runs.run_id.nunique()} runs.")
     return 0

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from rctv.errors import InputError
-from rctv.experiments.tracking import records
+from rctv.experiments.tracking import csv_file, records
 from rctv.experiments.tracking.numbers import tidied, tidied_text
 from rctv.experiments.tracking.restore import restore
 from rctv.experiments.tracking.store import Store
@@ -104,8 +104,8 @@ def test_a_lost_store_is_restored_from_runs_csv(project):
     sweep = "-m", "method=counted", "seed=0,1"
     project.bench(*sweep)
     made = project.runs()
-    (project.folder / "runs.csv").write_text(records.to_csv(made), encoding="utf-8")
-    rows = records.read_csv(project.folder / "runs.csv")
+    (project.folder / "runs.csv").write_text(csv_file.to_csv(made), encoding="utf-8")
+    rows = csv_file.read_csv(project.folder / "runs.csv")
     assert restore(project.store(), rows) == 0
 
     done = project.run("tracking.restore", "runs.csv", "--experiment", "again")

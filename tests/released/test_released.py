@@ -20,7 +20,7 @@ from rctv.data_scripts import cli as data_command
 from rctv.data_scripts import icvl, reno
 from rctv.experiments import report
 from rctv.experiments.config import tuned
-from rctv.experiments.tracking import extracts, records
+from rctv.experiments.tracking import csv_file, extracts, records
 from rctv.experiments.tracking.store import Store
 
 HERE = Path(__file__).parent
@@ -73,7 +73,7 @@ def test_a_released_program_prints_what_it_did(stored):
 
 def test_the_store_and_runs_csv_open_whole(stored):
     then, store = reported_then(), Store.open()
-    from_csv = records.read_csv(Path("report/runs.csv"), Path("report/sweeps.csv"))
+    from_csv = csv_file.read_csv(Path("report/runs.csv"), Path("report/sweeps.csv"))
     for runs in (records.read_runs(store), from_csv):
         now = runs.set_index("run_id").sort_index()
         assert list(now.status) == list(then.status)
@@ -101,7 +101,10 @@ def test_old_runs_stay_in_the_report_marked_and_old_figures_stay_indexed(stored)
     assert "Older code" in table
 
 
-def test_released_commands_redo_old_runs_one_by_one_with_the_same_scores(stored):
+def test_released_commands_redo_old_runs_one_by_one_with_the_same_scores(stored, workspace):
+    def run(line):
+        return workspace.run("bench", *line.split()[1:])
+
     shutil.copytree("tuned", "my_conf/tuned")
     before = records.read_runs(Store.open()).set_index(SLOT)
     first, *others = Path("commands.txt").read_text().splitlines()

@@ -22,6 +22,7 @@ from rctv.experiments.report import (
     tables,
 )
 from rctv.experiments.report.captions import OLDER_CODE
+from rctv.experiments.tracking import csv_file
 from rctv.experiments.tracking import records as runs
 from rctv.experiments.tracking.fingerprints import code_digest
 
@@ -168,10 +169,10 @@ def test_text_stays_text_in_markdown_and_csv(tmp_path):
     lines = [line for line in table_formats.markdown(table).splitlines() if line.startswith("|")]
     assert len({line.replace(r"\|", "").count("|") for line in lines}) == 1
     assert "<b>" not in table_formats.markdown(table)
-    for text in (table_formats.csv_text(table), runs.to_csv(frame)):
+    for text in (table_formats.csv_text(table), csv_file.to_csv(frame)):
         assert ",=" not in text.replace('"', "")
-    (tmp_path / "runs.csv").write_text(runs.to_csv(frame), encoding="utf-8")
-    assert list(runs.read_csv(tmp_path / "runs.csv").label) == list(frame.label)
+    (tmp_path / "runs.csv").write_text(csv_file.to_csv(frame), encoding="utf-8")
+    assert list(csv_file.read_csv(tmp_path / "runs.csv").label) == list(frame.label)
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")

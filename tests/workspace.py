@@ -1,3 +1,5 @@
+"""Fixtures in which the benchmark's commands are typed."""
+
 import json
 import multiprocessing
 import os
@@ -11,9 +13,9 @@ from pathlib import Path
 
 import pytest
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[1] / "docs"
 # Each command gets a process of its own, forked from one that has paid for the imports.
-PRELOADED = ["tests.experiments.warm_start"]  # found if pytest starts in the checkout
+PRELOADED = ["tests.warm_start"]  # found if pytest starts in the checkout
 ENTER_COMMAND = """
 import gc, os, sys
 from importlib import import_module
