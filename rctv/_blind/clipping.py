@@ -32,10 +32,10 @@ class ClippingBias:
 def fit_clipping_bias(noise: BandNoise, sample: ResidualSample) -> ClippingBias:
     shifts, scales = np.full(len(noise.gain), np.nan), np.ones(len(noise.gain), np.float32)
     chosen = np.flatnonzero(noise.clipped_share.sum(axis=1) > _MUCH_CLIPPED)
-    variances = noise.variance_at(sample.prediction) / sample.precision if len(chosen) else []
+    variances = noise.variance_at(sample.prediction) / sample.precision
     for band in chosen:
         valid = np.isfinite(sample.value[band])
-        value, deviation = sample.value[band, valid], np.sqrt(variances[band][valid])
+        value, deviation = sample.value[band, valid], np.sqrt(variances[band, valid])
         residual = (value - sample.prediction[band, valid]) / deviation
         weight, hits = sample.weight[band, valid], value == noise.saturation[band, :, None]
         side, odds = noise.clip_side[band] @ hits, noise.impulse_odds[band] @ hits

@@ -10,7 +10,8 @@ from scipy.stats import truncnorm
 import rctv
 from rctv import noise
 from rctv._blind import fit, restore
-from rctv._blind.band_noise import tail_mean
+from rctv._blind.band_noise import ResidualSample, tail_mean
+from rctv._blind.clipping import fit_clipping_bias
 from rctv.data_scripts import synthetic
 from rctv.metrics import mpsnr
 
@@ -120,6 +121,18 @@ def test_clipped_impulse_bands_cost_little(clean):
         noisy[..., ::3] = noise.SaltAndPepper(0.3)(under[..., ::3], 1)
         scores.append(mpsnr(clean**3, restore(noisy, prior="tv").denoised))
     assert scores[1] > scores[0] - 1
+
+
+def test_the_bias_and_level_of_a_clipped_band_are_fitted_outright(clean):
+    fitted = fit([corrupt(clean**3, noise.Gaussian(0.2)).clip(0)]).rounds[-1].noise
+    fitted = fitted._replace(slope=0 * fitted.slope, intercept=fitted.mean_variance)
+    limit, sigma = np.nanmin(fitted.saturation, 1)[:, None], fitted.mean_variance[:, None] ** 0.5
+    values = limit + (1.3 * sigma * np.random.default_rng(0).normal(size=(24, 4000))).clip(0)
+    ones = np.ones(values.shape)
+    sample = ResidualSample(values.astype(np.float32), (limit + sigma) * ones, ones, ones)
+    bias = fit_clipping_bias(fitted, sample)
+    assert np.median(bias.shift / sigma[:, 0]) == pytest.approx(-1, abs=0.05)
+    assert np.median(bias.scale) == pytest.approx(1.3**2, rel=0.05)
 
 
 @pytest.mark.parametrize("mean", [0.02, 0.5, 5])
