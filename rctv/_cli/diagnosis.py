@@ -7,7 +7,7 @@ import numpy as np
 from rctv._cube import Array
 from rctv._runtime.memory import format_size
 from rctv._tiling.denoisers import Blind
-from rctv._tiling.findings import Lines
+from rctv._tiling.findings import LineFindings
 from rctv._tiling.pipeline import Outcome
 from rctv._wording import bands_text, ranges_text, spikes_text
 from rctv.io._scene import Metadata
@@ -144,7 +144,7 @@ def _lines(marked: Array, bands: Array) -> str:
     return f"{marked.sum()} in {bands_text(bands[marked.any(axis=0)])}; at {where}"
 
 
-def _stripes(lines: Lines, bands: Array) -> str:
+def _stripes(lines: LineFindings, bands: Array) -> str:
     marked = lines.stripe > 0
     if not marked.any():
         return "none"

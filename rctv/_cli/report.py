@@ -15,7 +15,7 @@ from matplotlib.image import imsave
 import rctv
 from rctv._cli import diagnosis
 from rctv._cube import Array
-from rctv._tiling.findings import Detail, Lines, overview_step
+from rctv._tiling.findings import Detail, LineFindings, overview_step
 from rctv._tiling.pipeline import Outcome
 
 _BEFORE, _AFTER = "#d9822b", "#17508f"
@@ -137,7 +137,10 @@ def _picture(levels: Array, colormap: str | None = None) -> str:
 
 def _means_chart(outcome: Outcome, band: int) -> str:
     figure = Figure((11, 2.3), layout="constrained")
-    both: dict[str, Lines] = {"Column": outcome.findings.columns, "Row": outcome.findings.rows}
+    both: dict[str, LineFindings] = {
+        "Column": outcome.findings.columns,
+        "Row": outcome.findings.rows,
+    }
     for axes, (name, lines) in zip(figure.subplots(1, 2), both.items(), strict=True):
         count = np.where(lines.count[:, band] > 0, lines.count[:, band], np.nan)
         places = np.arange(len(count)) + 1

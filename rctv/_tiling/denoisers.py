@@ -26,7 +26,7 @@ class UnsuitableCubeError(InputError):
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Learnt:
     """What was learnt of the scene. `sigma` is NaN where it is unknown."""
 
     rank: int
@@ -47,7 +47,7 @@ class Restored:
     """A denoised tile. Only the blind denoiser has `faults` and `spikes`."""
 
     denoised: Array
-    estimate: Estimate
+    estimate: Learnt
     evidence: "Evidence | None"
     faults: "Restoration | None" = None
     spikes: Array | None = None
@@ -83,7 +83,7 @@ class Blind:
         return bands * (itemsize + 12) + 32
 
     @property
-    def estimate(self) -> Estimate | None:
+    def estimate(self) -> Learnt | None:
         return None if self.model is None else _estimate_of(self.model)
 
     def fit(self, survey: Survey) -> "Blind":
@@ -114,9 +114,9 @@ class Blind:
         return Restored(result.denoised, estimate, cleaned.evidence, result, cleaned.spikes)
 
 
-def _estimate_of(model: "SceneModel") -> Estimate:
+def _estimate_of(model: "SceneModel") -> Learnt:
     kinds = tuple(model.describe())
-    return Estimate(model.rank, model.sigma, model.passed_bands, kinds, bool(model.is_counts))
+    return Learnt(model.rank, model.sigma, model.passed_bands, kinds, bool(model.is_counts))
 
 
 @contextmanager

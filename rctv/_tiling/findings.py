@@ -18,7 +18,7 @@ _STANDARD_ERRORS = 6
 
 
 @dataclass
-class Lines:
+class LineFindings:
     """Sums and faults of the columns, or of the rows: each array is (lines, bands)."""
 
     count: Array
@@ -28,7 +28,7 @@ class Lines:
     stripe: Array  # the largest offset that any tile removed
 
     @classmethod
-    def zeros(cls, lines: int, bands: int) -> "Lines":
+    def zeros(cls, lines: int, bands: int) -> "LineFindings":
         kinds = float, float, float, bool, np.float32
         return cls(*(np.zeros((lines, bands), kind) for kind in kinds))
 
@@ -41,7 +41,7 @@ class Lines:
         shifts = np.square(self.before - self.after) / np.maximum(self.count, 1)
         return (shifts * self.faulty).sum(axis=0)
 
-    def add(self, part: "Lines", span: slice) -> None:
+    def add(self, part: "LineFindings", span: slice) -> None:
         self.count[span] += part.count
         self.before[span] += part.before
         self.after[span] += part.after
@@ -65,8 +65,8 @@ class Detail:
 class Findings:
     """For one tile's core or for the scene. Bands are counted among those that were denoised."""
 
-    rows: Lines
-    columns: Lines
+    rows: LineFindings
+    columns: LineFindings
     outliers: Array
     removed: Array  # the sum of squared residuals
     overview: Array  # every few pixels of three bands: (before and after, rows, columns, 3)
@@ -77,7 +77,7 @@ class Findings:
     @classmethod
     def zeros(cls, size: tuple[int, int], bands: int) -> "Findings":
         shown = _shown(slice(0, size[0]), size)[0].stop, _shown(slice(0, size[1]), size)[0].stop
-        lines = Lines.zeros(size[0], bands), Lines.zeros(size[1], bands)
+        lines = LineFindings.zeros(size[0], bands), LineFindings.zeros(size[1], bands)
         return cls(*lines, np.zeros(bands), np.zeros(bands), np.full((2, *shown, 3), np.nan))
 
     def add(self, part: "Findings", core: Window) -> None:
@@ -106,7 +106,7 @@ def examine(
     inner = tile.inner
     before, after = cube[inner], denoised[inner]
     height, width, bands = before.shape
-    rows, columns = Lines.zeros(height, bands), Lines.zeros(width, bands)
+    rows, columns = LineFindings.zeros(height, bands), LineFindings.zeros(width, bands)
     removed, power = np.zeros(bands), np.zeros(bands)
     for row in range(height):
         valid = np.isfinite(before[row]) & np.isfinite(after[row])
@@ -168,7 +168,7 @@ def _shown(span: slice, size: tuple[int, int]) -> tuple[slice, slice]:
     return place, slice(-span.start % step, None, step)
 
 
-def _crop(lines: Lines, band: int, at_fault: bool) -> slice:
+def _crop(lines: LineFindings, band: int, at_fault: bool) -> slice:
     """A span around the worst line, or around the middle of the valid values."""
     count = lines.count[:, band]
     faulty = lines.faulty[:, band]

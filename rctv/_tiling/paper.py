@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rctv._cube import Array
-from rctv._tiling.denoisers import Estimate, Progress, Restored
+from rctv._tiling.denoisers import Learnt, Progress, Restored
 from rctv._tiling.samples import Sampling, Survey
 from rctv.errors import InputError
 
@@ -30,7 +30,7 @@ class Paper:
     rank: int | None
     tau: float | tuple[float, float]
     extremes: tuple[Array, Array] | None = None
-    estimate: Estimate | None = None
+    estimate: Learnt | None = None
     basis: Array | None = None
     wild: tuple[float, ...] = ()
 
@@ -79,7 +79,7 @@ class Paper:
         except InputError:
             if rank is None:
                 raise
-        estimate, basis = Estimate(rank, sigma, np.flatnonzero(~varying)), None
+        estimate, basis = Learnt(rank, sigma, np.flatnonzero(~varying)), None
         if not survey.complete:
             basis = self._solve(_filled(mosaic), rank).basis
         extremes = survey.low, survey.high

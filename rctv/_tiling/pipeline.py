@@ -11,7 +11,7 @@ from rctv._cube import Array
 from rctv._runtime.limits import MAX_BANDS
 from rctv._runtime.memory import format_size, release_freed_memory
 from rctv._tiling import tiles as tiling
-from rctv._tiling.denoisers import Blind, Estimate, Progress, UnsuitableCubeError
+from rctv._tiling.denoisers import Blind, Learnt, Progress, UnsuitableCubeError
 from rctv._tiling.findings import Findings, examine, spikes_in_core
 from rctv._tiling.paper import Paper
 from rctv._tiling.samples import survey
@@ -55,7 +55,7 @@ class Done:
     values: Array | None
     masked: Array | None
     findings: Findings | None
-    estimate: Estimate | None
+    estimate: Learnt | None
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class Task:
 @dataclass(frozen=True)
 class Outcome:
     plan: Plan
-    estimate: Estimate
+    estimate: Learnt
     findings: Findings
     colours: Array  # the overview's red, green and blue, among the plan's bands
 
