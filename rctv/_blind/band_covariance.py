@@ -8,6 +8,7 @@ from scipy.linalg import toeplitz
 from rctv._cube import Array
 
 WEAK_CORRELATION = 0.1  # between neighbours; whitening would gain nothing below it
+MAX_LEVERAGE = 0.7  # of a band on the signal; keeps σ²/(1 − h) from being undone entirely
 _EIGENVALUE_FLOOR = 0.03  # of C; whitening beyond it would amplify the model's misfit
 _LEAST_CONTRAST = 8  # of a weak signal's power, at the busy frequencies over the quiet ones
 _REWEIGHTINGS, _STEPS = 3, 4  # of M, and of Gauss–Newton for each
@@ -31,9 +32,12 @@ def fit_band_covariance(quiet: Array, busy: Array, count: int) -> BandCovariance
     """
     bands = len(quiet)
     variance = np.diag(quiet) + 1e-6
+    # Least squares can take a band's σ to zero, which would give it all the weight. What the other
+    # bands cannot predict of it, σ²/(1 − h), bounds σ from below.
+    least = (1 - MAX_LEVERAGE) / np.diag(np.linalg.inv(quiet + 1e-6 * np.diag(variance)))
     for _ in range(3):
         weight = np.linalg.inv(busy + _EIGENVALUE_FLOOR * np.diag(variance))
-        variance = band_variances(quiet, weight).clip(1e-3 * variance, np.diag(quiet) + 1e-6)
+        variance = band_variances(quiet, weight).clip(least, np.diag(quiet) + 1e-6)
     white = np.sqrt(variance)
     noise = quiet - (busy - quiet) / (_LEAST_CONTRAST - 1)
     first = _gauss_newton_step(noise, weight, white, np.array([0.0, 1.0, 2.0]), free=1)[bands]
@@ -56,7 +60,7 @@ def fit_band_covariance(quiet: Array, busy: Array, count: int) -> BandCovariance
             change = _gauss_newton_step(noise, weight, sigma, shape, free=3)
             limit = np.append(np.full(bands, 0.5), [max(1 - shape[0], 0.02) / 2, shape[1] / 2, 0.3])
             change = change.clip(-limit, limit)
-            sigma = np.minimum(sigma * np.exp(change[:bands]), 1.05 * largest)
+            sigma = (sigma * np.exp(change[:bands])).clip(np.sqrt(least), 1.05 * largest)
             shape = (shape + change[bands:]).clip(_LOWER, _UPPER)
     if shape[0] < WEAK_CORRELATION:
         return BandCovariance(white)

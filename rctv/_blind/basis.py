@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rctv._blind.band_covariance import MAX_LEVERAGE
 from rctv._blind.band_noise import MANY_BANDS, MIN_VARIANCE
 from rctv._blind.correlation import Correlation
 from rctv._blind.moments import Moments
@@ -14,7 +15,6 @@ _LEAST_DETAIL_NOISE = 0.2  # of the mean; a spectrum's deep valleys are not know
 _CAUTIOUS_MARGIN = 2  # over the noise's largest eigenvalue
 _CORRELATED_MARGIN = 1.1  # for the error of a fitted covariance
 _STREAK_RATIO = 1.3  # of edge to diagonal detail, against that of most bands
-_MAX_LEVERAGE = 0.7  # keeps σ²/(1 − h) from being undone entirely
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,9 @@ def basis_for(found: Moments, observed: Array, sigma: Array, correlation: Correl
     """For noise whose level in the pseudo-observations and whose correlation are known."""
     shares = _SHARES
     if (spectrum := correlation.spatial) is not None:
+        if len(sigma) >= MANY_BANDS:  # streaks in a few bands do not follow the others' spectrum
+            streaks = _streak_variance(found, _mixture(found, shares), *_unshared_variances(found))
+            sigma = np.maximum(sigma, np.sqrt(streaks))
         # Each part gets unit noise, and counts for more the less noise it had.
         coarse, edges, wide = spectrum.of_sums(2), spectrum.of_edges(), spectrum.of_sums(8)
         edges = max(edges, _LEAST_DETAIL_NOISE)
@@ -114,20 +117,34 @@ def _leading_vectors(whitened: Array, edge: float, most: int) -> Array:
 
 def _noise_variance(found: Moments, mixture: Array, cautious: bool) -> Array:
     """What a band holds alone is noise if it is rough, and signal if it is smooth."""
-    overall = (found.coarse + 2 * found.edges + found.diagonal) / 4
-    variance = _unshared_variance(overall, 4 * found.count)
-    finest = _unshared_variance(found.diagonal, found.count)
+    variance, finest = _unshared_variances(found)
     if len(variance) < MANY_BANDS:
         return np.minimum(variance, finest)
     if cautious:
         return variance
     smoothness = np.clip(np.median(variance / finest), 1, 3)  # of most bands' noise
     white = np.minimum(variance, smoothness**2 * finest)
-    # Stripes at a slant are rough one way only. At their coarse level they stay out of the basis.
+    return np.maximum(white, _streak_variance(found, mixture, variance, finest))
+
+
+def _unshared_variances(found: Moments) -> tuple[Array, Array]:
+    """Of each band as a whole, and of its finest detail."""
+    overall = (found.coarse + 2 * found.edges + found.diagonal) / 4
+    return (
+        _unshared_variance(overall, 4 * found.count),
+        _unshared_variance(found.diagonal, found.count),
+    )
+
+
+def _streak_variance(found: Moments, mixture: Array, variance: Array, finest: Array) -> Array:
+    """Stripes at a slant are rough one way only. At their coarse level they stay out of the basis.
+
+    `variance` and `finest` are those of `_unshared_variances`. A band without streaks gets 0.
+    """
     edges = _unshared_variance(found.edges, 2 * found.count)
     coarse = _unshared_variance(mixture, found.count)
     streaked = (edges > _STREAK_RATIO * np.median(edges / finest) * finest) & (variance < 4 * edges)
-    return np.where(streaked, np.maximum(variance, coarse), white)
+    return np.where(streaked, np.maximum(variance, coarse), 0)
 
 
 def _noise_edge(bands: int, count: float) -> float:
@@ -154,6 +171,6 @@ def _unshared_variance(covariance: Array, count: int) -> Array:
             values, vectors = np.linalg.eigh(part / np.sqrt(np.outer(estimate, estimate)))
             strong = (values > _noise_edge(size, count)) & (np.arange(size) >= size - size // 3)
             leverage = vectors[:, strong] ** 2 @ (1 - 1 / values[strong])
-            estimate = residual * (1 - leverage.clip(max=_MAX_LEVERAGE))
+            estimate = residual * (1 - leverage.clip(max=MAX_LEVERAGE))
         variance[first::groups] = estimate
     return variance.clip(MIN_VARIANCE)

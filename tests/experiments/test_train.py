@@ -134,7 +134,7 @@ def test_the_command_refuses_a_test_scene(tmp_path):
         ("dataset=icvl", "test scene"),
         ("dataset=reno", "test scene"),
         ("dataset.scenes=[Balloons]", "test scene"),
-        ("dataset.scenes=[]", "list of names"),
+        ("dataset.scenes=[]", "dataset.scenes is empty"),
         ("cases=[z]", "no noise/z"),
         ("cases=[none]", "simulated noise"),
         ("+recipe.epochs=3", "no recipe.epochs"),
