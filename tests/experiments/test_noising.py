@@ -53,7 +53,7 @@ def test_a_case_can_be_built_inside_a_hydra_application():
 
 
 def test_an_unknown_case_lists_the_known_ones():
-    with pytest.raises(InputError, match="Choose from a, b, .*, f, "):
+    with pytest.raises(InputError, match=r"Choose from a, b, .*, f, "):
         noise_case("z")
 
 
