@@ -53,7 +53,7 @@ class Export:
         method = _folder_name(run.params["method"], run.request["variant"])
         if method.lower() in (NOISY, CLEAN):
             raise InputError(f"export keeps the folder {method} for itself. Rename the method.")
-        if 8 * np.prod(run.scene.shape, dtype=float) > 2 * _LARGEST_BYTES:
+        if 4 * np.prod(run.scene.shape, dtype=float) > _LARGEST_BYTES:  # as float32
             raise InputError("export writes .mat files of up to 2 GB. Crop the scene.")
         self._run = run
         self._noisy, self._clean, self._estimate = (

@@ -120,6 +120,7 @@ def plan_runs(composed: DictConfig, hydra: DictConfig) -> list[Run]:
             "-m dataset.scenes=[a,b],[c,d]. The parts meet again in one table."
         )
 
+    sigma_note = SIGMA_ONLY_TOLD * sigma_is_only_told(composed, hydra.overrides.task)
     runs = []
     for name in dataset["scenes"]:
         scene = find_scene(name, dataset["loader"])
@@ -140,8 +141,7 @@ def plan_runs(composed: DictConfig, hydra: DictConfig) -> list[Run]:
             [noise["name"], request["noise_version"], config["protocol"]["name"], config["seed"]],
             [info["name"], with_code(parameters), code, weights, files, config["curves"]],
         )
-        notes = [info.get("note"), note, CLIPPED * config["clip"]]
-        notes.append(SIGMA_ONLY_TOLD * sigma_is_only_told(composed, hydra.overrides.task))
+        notes = [info.get("note"), note, CLIPPED * config["clip"], sigma_note]
         if scene.notes:
             notes.append(shorten(f"Scene {name}: {' '.join(scene.notes)}", _LONGEST_SCENE_NOTE))
         own = {

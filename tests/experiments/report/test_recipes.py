@@ -1,8 +1,6 @@
 """The recipes of docs/report.md, typed as they stand."""
 
 import json
-import re
-import shlex
 import shutil
 from pathlib import Path
 
@@ -15,13 +13,9 @@ ROOT = Path(__file__).parents[3]
 @pytest.fixture
 def follow(project):
     def run(heading):
-        section = (ROOT / "docs" / "report.md").read_text("utf-8").partition(f"# {heading}\n")[2]
         (project.folder / "results").mkdir()
         shutil.copy(ROOT / "results" / "runs.csv", project.folder / "results")
-        for line in re.search(r"```sh\n(.*?)\n```", section, re.DOTALL)[1].splitlines():
-            command, *arguments = shlex.split(line)
-            done = project.run(command.removeprefix("rctv-"), *arguments)
-            assert done.returncode == 0, done.stderr
+        project.follow("report.md", heading)
         return project.folder / "report"
 
     return run
