@@ -11,7 +11,7 @@ from measure import scene, show
 
 from rctv import io, metrics
 from rctv._blind import features, restore
-from rctv._blind.residual import standardise
+from rctv._blind.residual.standardise import standardise
 from rctv._cube import Array
 from rctv.experiments.config.noise import noise_case
 

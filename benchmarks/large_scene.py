@@ -19,9 +19,9 @@ from rctv import noise
 from rctv._cube import Array
 from rctv._runtime.memory import format_size, parse_size
 from rctv.io import Metadata
-from rctv.io._open import open_source
-from rctv.io._output import Output
-from rctv.io._source import Shape, Window
+from rctv.io._core.source import Shape, Window
+from rctv.io._read import open_source
+from rctv.io._write import Output
 
 _PATTERN_SIDE, _STRIP_ROWS = 384, 32
 # The child reports its own peak: the figure that its parent could ask for includes the parent's.

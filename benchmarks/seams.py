@@ -9,14 +9,14 @@ from measure import RANK, TAU, scene, show
 
 from rctv import io, metrics
 from rctv._cube import Array
-from rctv._tiling import pipeline
-from rctv._tiling.denoisers import Blind
-from rctv._tiling.paper import Paper
-from rctv._tiling.pipeline import Method
-from rctv._tiling.tiles import Tile
+from rctv._scene import run as pipeline
+from rctv._scene.blind import Blind
+from rctv._scene.plan import Tile
+from rctv._scene.rctv import Paper
+from rctv._scene.run import Method
 from rctv.experiments.config.noise import noise_case
-from rctv.io._open import open_source
-from rctv.io._source import Source, Window
+from rctv.io._core.source import Source, Window
+from rctv.io._read import open_source
 
 METHODS: dict[str, Method] = {
     "nonlocal": Blind("nonlocal"),

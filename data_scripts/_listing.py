@@ -41,7 +41,7 @@ def cubes_by_name(path: Path) -> dict[str, Path]:
 
 
 def find_cube(scene: str, path: Path) -> Path:
-    from rctv.io._source import some
+    from rctv.io._core.source import some
 
     cubes = cubes_by_name(path)
     if scene not in cubes:

@@ -18,7 +18,7 @@ _BRIGHTNESS_TOLERANCE = 1.25
 
 def scenes(noisy: str, clean: str) -> list[str]:
     """The names in both folders, which must be the same."""
-    from rctv.io._source import some
+    from rctv.io._core.source import some
 
     names = {folder: list(cubes_by_name(Path(folder))) for folder in (noisy, clean)}
     for one, other in ((noisy, clean), (clean, noisy)):

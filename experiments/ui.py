@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 
 from rctv._runtime.command import command
 from rctv.errors import InputError
-from rctv.experiments.report import published as results
+from rctv.experiments.report.runs import published as results
 from rctv.experiments.tracking.store import Store, connect, database_path, resolve_uri, shown
 
 _HOST = "127.0.0.1"

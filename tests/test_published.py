@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from rctv.experiments.report import curation, selection, table_formats, tables
+from rctv.experiments.report import tables
+from rctv.experiments.report.output import curation, table_formats
+from rctv.experiments.report.runs import selection
 from rctv.experiments.tracking import csv_file
 
 ROOT = Path(__file__).parents[1]

@@ -9,9 +9,9 @@ import rctv._methods
 import rctv.experiments.bench.supervisor
 import rctv.experiments.report.cli
 import rctv.experiments.report.page
-import rctv.experiments.report.text_files
+import rctv.experiments.report.write
 from rctv.experiments.config.compose import resolve
-from rctv.experiments.tracking.fingerprints import code_digest
+from rctv.experiments.tracking.fingerprint import code_digest
 
 configure_mappers()
 rctv.metrics.scores(*np.random.default_rng(0).random((2, 12, 12, 3), np.float32))

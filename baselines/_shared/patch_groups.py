@@ -8,7 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rctv._cube import Array, check_integer
 from rctv._numerics.patches import aggregate, gather, grid, match, scatter
 from rctv._runtime.jit import kernel
-from rctv.baselines._shared.products import (
+from rctv.baselines._shared.shrinkage import gram_spectrum
+from rctv.baselines._small_linalg.polar import log_shrinkage
+from rctv.baselines._small_linalg.products import (
     DEPTH,
     LOWER,
     WHOLE,
@@ -16,8 +18,6 @@ from rctv.baselines._shared.products import (
     multiply,
     padded,
 )
-from rctv.baselines._shared.shrinkage import gram_spectrum
-from rctv.baselines._shared.small_matrices import log_shrinkage
 
 _LARGEST_INTEGER = int((2**31 / (2 * DEPTH)) ** 0.5) - 2  # whose sums of squares fit an int32
 

@@ -19,8 +19,8 @@ from numba.extending import is_jitted
 from rctv._runtime.threads import map_threads, thread_count
 from rctv.experiments.bench.plan import Run
 from rctv.experiments.tracking.environment import environment
+from rctv.experiments.tracking.fingerprint.source_code import imported_modules
 from rctv.experiments.tracking.records import records
-from rctv.experiments.tracking.source_code import imported_modules
 from rctv.experiments.tracking.store import Store, is_finished
 
 _REPORT_VARIABLE = "RCTV_BENCH_THEN_REPORT"  # set by the make targets that end with a report

@@ -18,7 +18,7 @@ import numpy as np
 from rctv._cube import Array
 from rctv.experiments.bench.plan import Run
 from rctv.experiments.config.noise import noise_rng
-from rctv.experiments.tracking.fingerprints import cube_digest
+from rctv.experiments.tracking.fingerprint import cube_digest
 
 _MOST_BYTES = 3_000_000_000  # ten scenes of the paper's size in nine cases
 _SHARE_OF_FREE_SPACE = 0.1

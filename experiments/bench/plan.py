@@ -23,9 +23,9 @@ from rctv.experiments.config.settings import (
     sigma_is_only_told,
     users_config_folders,
 )
-from rctv.experiments.report.captions import CLIPPED
-from rctv.experiments.report.paper_numbers import compares
-from rctv.experiments.tracking.fingerprints import code_digest, digest, files_digest, with_code
+from rctv.experiments.report.tables.captions import CLIPPED
+from rctv.experiments.report.tables.reference.paper_numbers import compares
+from rctv.experiments.tracking.fingerprint import code_digest, digest, files_digest, with_code
 from rctv.experiments.tracking.numbers import tidied
 from rctv.experiments.tracking.records import request_tag, run_name
 from rctv.experiments.tracking.store import FORMAT_VERSION, MAX_TAG_LENGTH

@@ -10,7 +10,7 @@ import numpy as np
 from rctv._cube import Array
 from rctv.errors import InputError
 from rctv.experiments.bench.exchange import NOISY, origin
-from rctv.experiments.tracking.fingerprints import digest, path_digest
+from rctv.experiments.tracking.fingerprint import digest, path_digest
 
 _SUFFIXES = (".mat", ".npy", ".npz", ".tif", ".tiff", ".hdr")
 # A cube in other units, such as 0 to 255, is off by more than this; a poor estimate is not.

@@ -16,7 +16,7 @@ from numba.core.event import install_timer
 from rctv._cube import Array
 from rctv._runtime.memory import release_freed_memory
 from rctv.experiments.bench.launchers import is_launchers_stop
-from rctv.experiments.tracking.fingerprints import digest
+from rctv.experiments.tracking.fingerprint import digest
 
 WARM_UP_SIDE = 32
 _WARM_UP_TRIES = 2

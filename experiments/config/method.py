@@ -9,8 +9,8 @@ from typing import Any, Self
 from rctv._cube import Array
 from rctv.errors import InputError
 from rctv.experiments.config.scenes import import_target
-from rctv.experiments.tracking.fingerprints import code_digest
-from rctv.experiments.tracking.source_code import is_users
+from rctv.experiments.tracking.fingerprint import code_digest
+from rctv.experiments.tracking.fingerprint.source_code import is_users
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from hydra.utils import instantiate
 from rctv._cube import Array
 from rctv.errors import InputError
 from rctv.experiments.config.compose import resolve
-from rctv.experiments.tracking.fingerprints import digest, files_digest, with_code
+from rctv.experiments.tracking.fingerprint import digest, files_digest, with_code
 from rctv.noise import Compose
 
 Noise = Callable[[Array, np.random.Generator], Array]

@@ -17,7 +17,7 @@ from rctv.data_scripts import folder, pairs
 from rctv.data_scripts._loaders import Loader, first_load
 from rctv.data_scripts._preparation import Pair, WindowTooLargeError
 from rctv.errors import InputError, UnavailableError
-from rctv.experiments.tracking.fingerprints import cube_digest, digest
+from rctv.experiments.tracking.fingerprint import cube_digest, digest
 
 _CACHE_BYTES = 400_000_000  # ten scenes of the paper's size
 _KEYS = ("name", "label", "has_reference", "reference", "paired", "scenes", "loader", "display")

@@ -115,7 +115,9 @@ def _widths(text: str) -> tuple[float, float]:
 
 
 def _report(options: argparse.Namespace) -> None:
-    from rctv.experiments.report import figure_folder, tables, text_files
+    from rctv.experiments.report import tables
+    from rctv.experiments.report import write as text_files
+    from rctv.experiments.report.output import figure_folder
     from rctv.experiments.tracking import csv_file
     from rctv.experiments.tracking import records as tracked
 
@@ -169,7 +171,9 @@ def _selected(
     """The user's runs as they were stored, and the runs to show, published ones included."""
     import pandas as pd
 
-    from rctv.experiments.report import captions, curation, selection
+    from rctv.experiments.report.output import curation
+    from rctv.experiments.report.runs import selection
+    from rctv.experiments.report.tables import captions
 
     own = selection.narrowed(runs, "table", options.tables)
     if options.curate:
@@ -192,13 +196,13 @@ def _selected(
 
 
 def _published_path(options: argparse.Namespace) -> Path:
-    from rctv.experiments.report import published
+    from rctv.experiments.report.runs import published
 
     return published.locate(None if options.with_published is _CHECKOUT else options.with_published)
 
 
 def _with_published(own: "pd.DataFrame", options: argparse.Namespace) -> list["pd.DataFrame"]:
-    from rctv.experiments.report import published, selection
+    from rctv.experiments.report.runs import published, selection
 
     theirs, found = published.read(_published_path(options)), []
     for name, runs in own[~own.sweep].groupby("table"):

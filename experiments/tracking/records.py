@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from rctv.errors import InputError
-from rctv.experiments.tracking.fingerprints import digest, is_from_first_release
+from rctv.experiments.tracking.fingerprint import digest, is_from_first_release
 from rctv.experiments.tracking.numbers import tidied, tidied_text
 from rctv.experiments.tracking.store import FORMAT_VERSION, REQUEST_PREFIX, Store, is_finished
 

@@ -16,7 +16,7 @@ import pandas as pd
 
 from rctv._runtime.command import command
 from rctv.experiments.tracking import csv_file, records
-from rctv.experiments.tracking.fingerprints import digest
+from rctv.experiments.tracking.fingerprint import digest
 from rctv.experiments.tracking.store import (
     DEFAULT_EXPERIMENT,
     FORMAT_VERSION,

@@ -20,7 +20,7 @@ from rctv._runtime.command import command, exit_on_closed_pipe
 from rctv._runtime.threads import thread_count
 from rctv.baselines._networks import weights
 from rctv.baselines._networks.entry import require_torch
-from rctv.baselines._networks.recipe import Recipe
+from rctv.baselines._networks.training.recipe import Recipe
 from rctv.errors import InputError
 from rctv.experiments.config.compose import group_options, put_overrides_first
 from rctv.experiments.config.noise import Noise, noise_case
@@ -28,7 +28,7 @@ from rctv.experiments.config.scenes import find_scene, import_target, resolve_da
 from rctv.experiments.train.tracked_training import TrainingRun
 
 if TYPE_CHECKING:
-    from rctv.baselines._networks.training import Training
+    from rctv.baselines._networks.training.loop import Training
 
 _TRAINING_SET_SUFFIXES = ("_training", "_tuning")
 
@@ -108,7 +108,7 @@ def _prepare(
     settings: dict[str, Any],
 ) -> "Training":
     from rctv.baselines._networks.hardware import choose_device
-    from rctv.baselines._networks.training import Training
+    from rctv.baselines._networks.training.loop import Training
 
     return Training(architecture, scenes, noises, recipe, choose_device(settings["device"]))
 

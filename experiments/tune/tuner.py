@@ -18,7 +18,7 @@ from rctv.experiments.config.compose import resolve
 from rctv.experiments.config.method import Target
 from rctv.experiments.config.noise import noise_case, noise_rng
 from rctv.experiments.config.scenes import find_scene
-from rctv.experiments.tracking.fingerprints import digest, files_digest, with_code
+from rctv.experiments.tracking.fingerprint import digest, files_digest, with_code
 from rctv.experiments.tune.search import Point, Range, search
 from rctv.metrics import mpsnr
 

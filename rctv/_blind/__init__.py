@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rctv._axes import looks_bands_first
-from rctv._blind.checks import doubts
-from rctv._blind.pipeline import (
+from rctv._blind.pipeline import clean
+from rctv._blind.residual.checks import doubts
+from rctv._blind.restore import (
     ALIGN,
     HALO,
     Restoration,
@@ -16,10 +16,10 @@ from rctv._blind.pipeline import (
     fit,
     restore,
 )
-from rctv._blind.steps import clean
 from rctv._cube import Array, as_cube, check_integer, working_dtype
-from rctv._fill import find_fill
-from rctv._wording import spikes_text
+from rctv._input.band_axis import looks_bands_first
+from rctv._input.fill import find_fill
+from rctv._input.wording import spikes_text
 from rctv.errors import InputError
 
 __all__ = [

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rctv._blind.band_noise import BandNoise
-from rctv._blind.bands import Bands
-from rctv._blind.basis import Basis
-from rctv._blind.correlation import Correlation
-from rctv._blind.patterns import LinePattern
+from rctv._blind.noise.correlation import Correlation
+from rctv._blind.noise.variance import BandNoise
+from rctv._blind.stripes.pattern import LinePattern
+from rctv._blind.subspace.basis import Basis
+from rctv._blind.survey.scaling import Bands
 from rctv._cube import Array
 
 _LEAST_RATE = 0.25  # of a band's mean; an estimate near 0 does not rule out a count

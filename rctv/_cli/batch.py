@@ -8,15 +8,15 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rctv._cli import diagnosis
+from rctv._cli import summary as diagnosis
 from rctv._cli.job import Job, Targets, Workplace, open_input
 from rctv._cli.terminal import progress, say, tell
 from rctv._runtime.memory import release_freed_memory
-from rctv._tiling.cluster import ClusterError
+from rctv._scene.dask import ClusterError
 from rctv.errors import InputError
-from rctv.io._open import open_source
-from rctv.io._source import Source, cause
-from rctv.io._staging import writing
+from rctv.io._core.source import Source, cause
+from rctv.io._core.staging import writing
+from rctv.io._read import open_source
 
 _CLOCK_SECONDS = 2  # the step of file times on FAT and some network disks
 

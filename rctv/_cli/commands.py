@@ -4,11 +4,12 @@ import time
 from argparse import Namespace
 from contextlib import ExitStack
 
-from rctv._cli import batch, diagnosis
+from rctv._cli import batch
+from rctv._cli import summary as diagnosis
 from rctv._cli.job import Job, Targets, Workplace, open_input
 from rctv._cli.terminal import progress, say, show_facts, show_table, tell
-from rctv._tiling import pipeline
-from rctv._tiling.denoisers import Blind, UnsuitableCubeError
+from rctv._scene import run as pipeline
+from rctv._scene.blind import Blind, UnsuitableCubeError
 
 _WORST_BANDS = 10
 

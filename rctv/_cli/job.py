@@ -11,15 +11,16 @@ import numpy as np
 
 from rctv._cube import Array
 from rctv._runtime.memory import available_memory
-from rctv._tiling import cluster, pipeline
-from rctv._tiling.denoisers import Blind
-from rctv._tiling.paper import DEFAULT_TAU, Paper
-from rctv._tiling.values import Stored, float_type
+from rctv._scene import dask as cluster
+from rctv._scene import run as pipeline
+from rctv._scene.blind import Blind
+from rctv._scene.rctv import DEFAULT_TAU, Paper
+from rctv._scene.stored import Stored, float_type
 from rctv.errors import InputError
-from rctv.io._open import open_source
-from rctv.io._output import Output, Write
-from rctv.io._source import Source, Window
-from rctv.io._staging import check_folder, check_target, staged, writing
+from rctv.io._core.source import Source, Window
+from rctv.io._core.staging import check_folder, check_target, staged, writing
+from rctv.io._read import open_source
+from rctv.io._write import Output, Write
 
 _CLUSTER_MEMORY = 2_000_000_000  # keeps tiles many, and small enough to send
 
@@ -104,7 +105,7 @@ class Job:
                     may_widen=options.dtype is None,
                 )
             if self._report is not None:
-                from rctv._cli.report import render
+                from rctv._cli.html_report import render
 
                 text = render(outcome, self.output.path, self.notes)
                 with writing(self._report):

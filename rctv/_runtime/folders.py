@@ -9,9 +9,9 @@ from pathlib import Path
 
 def user_cache_folder() -> Path:
     """The user's own cache folder for this package."""
-    import pooch
+    import platformdirs
 
-    return Path(pooch.os_cache("rctv"))
+    return platformdirs.user_cache_path("rctv")
 
 
 def data_folder() -> Path:

@@ -11,10 +11,10 @@ from rctv._cube import Array, bands_last, check_unit_range, working_dtype
 from rctv._numerics.operators import polar
 from rctv._runtime.threads import single_threaded_blas
 from rctv._solver import start
-from rctv._solver.data_term import DataTerm
+from rctv._solver.kernels.data_term import DataTerm
+from rctv._solver.kernels.tv_dual import TvDual
+from rctv._solver.kernels.tv_term import TvTerm
 from rctv._solver.schedules import MAX_ITERATIONS, MAX_PENALTY, InTurn, Schedule, Together
-from rctv._solver.tv_dual import TvDual
-from rctv._solver.tv_term import TvTerm
 from rctv._subspace import compose
 from rctv.errors import InputError
 

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rctv._cube import Array, as_cube
-from rctv._fill import filled_pixels
+from rctv._input.fill import filled_pixels
 from rctv._runtime.memory import available_memory, format_size
 from rctv.errors import InputError
+from rctv.io._core.scene import Metadata, Origin, Scene, stated
+from rctv.io._core.source import Source, whole
 from rctv.io._inspection import inspect_values
-from rctv.io._open import open_source
-from rctv.io._output import Output
-from rctv.io._scene import Metadata, Origin, Scene, stated
-from rctv.io._source import Source, whole
+from rctv.io._read import open_source
+from rctv.io._write import Output
 
 __all__ = ["Metadata", "Scene", "read", "write"]
 

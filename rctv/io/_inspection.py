@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from rctv._axes import may_be_bands_first, sample_indices, sample_looks_bands_first
 from rctv._cube import Array
-from rctv._fill import Fill, Read, find_fills
-from rctv.io._scene import invalid_values
-from rctv.io._source import Source, Window, whole
+from rctv._input.band_axis import may_be_bands_first, sample_indices, sample_looks_bands_first
+from rctv._input.fill import Fill, Read, find_fills
+from rctv.io._core.scene import invalid_values
+from rctv.io._core.source import Source, Window, whole
 
 _READ_WHOLE_BYTES = 48 << 20  # some formats decode everything for each window
 

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from rctv.io._format import Claim, formats, known_suffixes
+from rctv.io._core.format import Claim, formats, known_suffixes
+from rctv.io._core.source import reading
 from rctv.io._formats import envi, folder
-from rctv.io._side_files import header_of
-from rctv.io._source import reading
+from rctv.io._gdal.side_files import header_of
 
 
 def list_cubes(top: Path) -> list[Path]:

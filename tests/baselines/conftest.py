@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from rctv.baselines._networks.recipe import Recipe
+from rctv.baselines._networks.training.recipe import Recipe
 
 TINY = Recipe(
     steps=24,

@@ -130,7 +130,7 @@ def test_a_child_does_not_outlive_a_program_that_finished(tmp_path):
 @posix_only
 def test_a_program_does_not_outlive_a_killed_benchmark(tmp_path):
     program = starting_a_child("open('ready', 'w'); time.sleep(600)")
-    code = f"from rctv.baselines._command_process import run; run({program}, sys.stdout, 600)"
+    code = f"from rctv.baselines.command._process import run; run({program}, sys.stdout, 600)"
     with subprocess.Popen(python(code)) as benchmark:
         parent = psutil.Process(benchmark.pid)
         while not ((tmp_path / "ready").exists() and len(parent.children()) == 2):

@@ -69,7 +69,7 @@ def tiny_weights(deep_extra, recipe, tmp_path_factory):
 
     from rctv.baselines._networks import weights
     from rctv.baselines._networks.trained import ARCHITECTURES
-    from rctv.baselines._networks.training import Training
+    from rctv.baselines._networks.training.loop import Training
 
     scenes = {name: synthetic.load(name) for name in ("one", "two")}
     noises = {"c": noise_case("c")}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rctv.baselines import fasthyde
-from rctv.baselines._fasthyde_bm3d import denoise_image
+from rctv.baselines.fasthyde._bm3d import denoise_image
 from rctv.metrics import mpsnr
 
 

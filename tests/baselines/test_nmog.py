@@ -3,8 +3,8 @@ import pytest
 from scipy.special import digamma, softmax
 
 from rctv.baselines import nmog
-from rctv.baselines._nmog_model import Model
-from rctv.baselines._nmog_triangles import outer, posterior
+from rctv.baselines.nmog._model import Model
+from rctv.baselines.nmog._triangles import outer, posterior
 
 
 def test_posterior_equals_dense_inverses():

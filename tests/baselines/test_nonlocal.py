@@ -6,9 +6,9 @@ import pytest
 from rctv._numerics.operators import difference, soft
 from rctv._numerics.patches import grid
 from rctv.baselines import fasthyde, hyres, kbr, llrt, ngmeet, nmog, tdl
-from rctv.baselines._kbr_groups import _pour
 from rctv.baselines._shared.patch_groups import match_on_mean, shrink_groups
 from rctv.baselines._shared.shrinkage import logsh, shrink_singular_values
+from rctv.baselines.kbr._groups import _pour
 from rctv.errors import InputError
 from rctv.metrics import mpsnr
 

@@ -5,10 +5,10 @@ import pytest
 from scipy.linalg import block_diag
 
 from rctv._numerics.operators import polar
-from rctv.baselines._kbr_modes import contract, mode_product
-from rctv.baselines._shared.products import add_column_products, multiply, padded
-from rctv.baselines._shared.small_matrices import completed_polar
-from rctv.baselines._shared.spectrum import gram_pairs
+from rctv.baselines._small_linalg.eigh import gram_pairs
+from rctv.baselines._small_linalg.polar import completed_polar
+from rctv.baselines._small_linalg.products import add_column_products, multiply, padded
+from rctv.baselines.kbr._modes import contract, mode_product
 
 
 def normal(*shape):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rctv.baselines import tdl
-from rctv.baselines._tdl_kmeans import kmeans
+from rctv.baselines.tdl._kmeans import kmeans
 from rctv.metrics import mpsnr
 
 

@@ -10,10 +10,10 @@ from omegaconf import OmegaConf
 from rctv.errors import InputError
 from rctv.experiments.config.compose import method_names
 from rctv.experiments.config.scenes import import_target
-from rctv.experiments.tracking import fingerprints, source_code
-from rctv.experiments.tracking.fingerprints import digest, files_digest
-from rctv.experiments.tracking.source_code import imported_modules
-from rctv.experiments.tracking.syntax import syntax_digest
+from rctv.experiments.tracking import fingerprint as fingerprints
+from rctv.experiments.tracking.fingerprint import digest, files_digest, source_code
+from rctv.experiments.tracking.fingerprint.source_code import imported_modules
+from rctv.experiments.tracking.fingerprint.syntax import syntax_digest
 
 METHODS = method_names()
 

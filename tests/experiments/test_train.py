@@ -4,7 +4,7 @@ from hydra import compose, initialize_config_module
 from omegaconf import OmegaConf
 
 from rctv.baselines._networks import weights
-from rctv.baselines._networks.recipe import Recipe
+from rctv.baselines._networks.training.recipe import Recipe
 from rctv.errors import InputError
 from rctv.experiments.tracking import records as runs
 from rctv.experiments.tracking.store import Store

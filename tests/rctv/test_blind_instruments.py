@@ -10,8 +10,8 @@ from scipy.stats import truncnorm
 import rctv
 from rctv import noise
 from rctv._blind import fit, restore
-from rctv._blind.band_noise import ResidualSample, tail_mean
-from rctv._blind.clipping import fit_clipping_bias
+from rctv._blind.noise.clipping import fit_clipping_bias
+from rctv._blind.noise.variance import ResidualSample, tail_mean
 from rctv.data_scripts import synthetic
 from rctv.metrics import mpsnr
 

@@ -8,9 +8,10 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import rctv
-from rctv._blind import checks, features, restore
-from rctv._blind.bumps import ANY_SPECTRUM, STRETCH, Bumps
-from rctv._blind.residual import standardise
+from rctv._blind import features, restore
+from rctv._blind.features.spectral_shapes import ANY_SPECTRUM, STRETCH, Bumps
+from rctv._blind.residual import checks
+from rctv._blind.residual.standardise import standardise
 from rctv._blind.spikes import find_spikes
 from rctv.errors import InputError
 from rctv.experiments.config.noise import noise_case
@@ -80,7 +81,7 @@ def test_noise_and_faults_are_neither_given_back_nor_warned_of(clean, case, monk
     noisy = noise_case(case)(clean, np.random.default_rng(0)).astype(np.float32)
     restored = restore(noisy, prior="tv")
     alone = restored.denoised.copy()
-    monkeypatch.setattr("rctv._blind.steps.restore", lambda *_, **__: restored)
+    monkeypatch.setattr("rctv._blind.pipeline.restore", lambda *_, **__: restored)
     assert not len(find_spikes(noisy))
     with warnings.catch_warnings(action="error"):
         result = rctv.denoise(noisy, prior="tv")
@@ -201,7 +202,7 @@ def test_blurred_edges_and_erased_counts_are_found(noisy, restoration):
 
 def test_a_failed_check_is_a_warning(noisy, restoration, monkeypatch):
     shifted = replace(restoration, denoised=restoration.denoised + np.float32(SIGMA))
-    monkeypatch.setattr("rctv._blind.steps.restore", lambda *_, **__: shifted)
+    monkeypatch.setattr("rctv._blind.pipeline.restore", lambda *_, **__: shifted)
     with pytest.warns(UserWarning, match="The mean of bands 1-40 moved") as caught:
         rctv.denoise(noisy)
     assert caught[0].filename == __file__

@@ -8,10 +8,11 @@ from scipy.spatial.distance import pdist
 import rctv
 from rctv._methods import rctv as rctv_method
 from rctv._numerics.operators import difference, difference_adjoint, soft
-from rctv._solver import SCHEDULES, admm, data_term
+from rctv._solver import SCHEDULES, admm
+from rctv._solver.kernels import data_term
+from rctv._solver.kernels.tv_dual import TvDual
+from rctv._solver.kernels.tv_term import TvTerm
 from rctv._solver.reference import solve_reference
-from rctv._solver.tv_dual import TvDual
-from rctv._solver.tv_term import TvTerm
 from rctv.errors import InputError
 from rctv.experiments.config.noise import noise_case, noise_rng
 from rctv.metrics import mpsnr

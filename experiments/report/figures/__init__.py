@@ -13,8 +13,6 @@ from rich.progress import track
 
 from rctv._runtime.command import complain
 from rctv.errors import InputError
-from rctv.experiments.report import captions, curation, published
-from rctv.experiments.report.figure_folder import Drawn, file_name, update_index
 from rctv.experiments.report.figures import (
     _comparisons,
     _inputs,
@@ -24,15 +22,19 @@ from rctv.experiments.report.figures import (
     _saving,
     _style,
 )
-from rctv.experiments.report.figures._looks import Looks
-from rctv.experiments.report.figures._material import (
+from rctv.experiments.report.figures._extracts import (
     Extracts,
     MissingExtractError,
     NotDrawableError,
     require,
 )
+from rctv.experiments.report.figures._markers import Looks
 from rctv.experiments.report.figures._study import Study
 from rctv.experiments.report.figures._style import Sketch
+from rctv.experiments.report.output import curation
+from rctv.experiments.report.output.figure_folder import Drawn, file_name, update_index
+from rctv.experiments.report.runs import published
+from rctv.experiments.report.tables import captions
 from rctv.experiments.tracking.store import Store
 
 __all__ = ["KINDS", "Drawn", "write"]

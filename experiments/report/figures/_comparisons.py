@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rctv.experiments.report import cells, paper_numbers
 from rctv.experiments.report.figures import _style as style
-from rctv.experiments.report.figures._looks import as_point
-from rctv.experiments.report.figures._material import require
+from rctv.experiments.report.figures._extracts import require
+from rctv.experiments.report.figures._markers import as_point
 from rctv.experiments.report.figures._study import Study
 from rctv.experiments.report.figures._style import Sketch
+from rctv.experiments.report.tables import cells
+from rctv.experiments.report.tables.reference import paper_numbers
 
 _ROW_HEIGHT = 0.19
 

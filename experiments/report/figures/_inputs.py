@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rctv.experiments.report import captions, variants
-from rctv.experiments.report.figures import _looks
+from rctv.experiments.report.figures import _markers as _looks
 from rctv.experiments.report.figures import _style as style
-from rctv.experiments.report.figures._material import require
+from rctv.experiments.report.figures._extracts import require
 from rctv.experiments.report.figures._study import Study, machine_note, protocol_note
 from rctv.experiments.report.figures._style import Sketch
+from rctv.experiments.report.tables import captions, variants
 
 _SIZE_OPTIONS = ("shape", "size", "crop")
 _AD_HOC = "adhoc"

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from rctv.experiments.report import variants
-from rctv.experiments.report.figures import _looks
+from rctv.experiments.report.figures import _markers as _looks
 from rctv.experiments.report.figures import _style as style
-from rctv.experiments.report.figures._material import require
+from rctv.experiments.report.figures._extracts import require
 from rctv.experiments.report.figures._study import Study
 from rctv.experiments.report.figures._style import Sketch
+from rctv.experiments.report.tables import variants
 
 _SYMBOLS = {"rank": "R", "tau": "τ", "beta": "β", "lam": "λ"}
 _AXES = {"mpsnr": "MPSNR (dB)", "seconds": "Seconds"}

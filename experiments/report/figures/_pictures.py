@@ -6,7 +6,7 @@ import numpy as np
 
 from rctv._cube import Array
 from rctv.experiments.report.figures import _style as style
-from rctv.experiments.report.figures._material import MissingExtractError, View, require
+from rctv.experiments.report.figures._extracts import MissingExtractError, View, require
 from rctv.experiments.report.figures._montage import ZOOM, busiest_window, montage
 from rctv.experiments.report.figures._study import OURS, Study
 from rctv.experiments.report.figures._style import Sketch

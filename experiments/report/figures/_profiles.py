@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from rctv._cube import Array
 from rctv.experiments.report.figures import _style as style
-from rctv.experiments.report.figures._material import MissingExtractError, require
+from rctv.experiments.report.figures._extracts import MissingExtractError, require
 from rctv.experiments.report.figures._study import Study
 from rctv.experiments.report.figures._style import Sketch
 

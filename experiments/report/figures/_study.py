@@ -7,9 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from rctv.experiments.report import captions, tables
-from rctv.experiments.report.figures._looks import Looks
-from rctv.experiments.report.figures._material import Extracts, MissingExtractError, View, require
+from rctv.experiments.report import tables
+from rctv.experiments.report.figures._extracts import Extracts, MissingExtractError, View, require
+from rctv.experiments.report.figures._markers import Looks
+from rctv.experiments.report.tables import captions
 
 OURS = ("rctv", "rctv_nonlocal", "rctv_auto")
 

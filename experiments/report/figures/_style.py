@@ -18,7 +18,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from rctv._cube import Array
-from rctv.experiments.report.cells import NO_TIME
+from rctv.experiments.report.tables.cells import NO_TIME
 
 # Okabe and Ito's colour-blind-safe set, with Tol's wine for its yellow. Markers back it up.
 ACCENT, BLUE, GREEN, ORANGE = "#D55E00", "#0072B2", "#009E73", "#E69F00"

@@ -14,9 +14,11 @@ from PIL import Image
 
 from rctv._cube import Array
 from rctv._runtime.folders import atomic_path
-from rctv.experiments.report import captions, cells, literature, paper, tables
+from rctv.experiments.report import tables
+from rctv.experiments.report.beside import literature, paper
 from rctv.experiments.report.figures import Drawn
 from rctv.experiments.report.page import _grids
+from rctv.experiments.report.tables import captions, cells
 
 __all__ = ["write"]
 

@@ -3,9 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from rctv.experiments.report import cells, paper, tables
-from rctv.experiments.report.cells import Cell
-from rctv.experiments.report.tables import Column, Row, Table
+from rctv.experiments.report import tables
+from rctv.experiments.report.beside import paper
+from rctv.experiments.report.tables import Column, Row, Table, cells
+from rctv.experiments.report.tables.cells import Cell
 
 _SOURCES = {"ours": "Ours", "paper": "Paper", "difference": "Δ"}
 

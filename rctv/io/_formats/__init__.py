@@ -1,1 +1,1 @@
-"""One module for each format. Each defines `FORMAT`, by which `rctv.io._format` finds it."""
+"""One module for each format. Each defines `FORMAT`, by which `rctv.io._core.format` finds it."""

@@ -11,11 +11,11 @@ import numpy as np
 
 from rctv._cube import Array
 from rctv.errors import InputError
-from rctv.io import _gdal
-from rctv.io._format import Claim, Format
-from rctv.io._gdal_metadata import raster_metadata
-from rctv.io._scene import Metadata, contents, stated
-from rctv.io._source import Source, Window, reading, window_shape
+from rctv.io._core.format import Claim, Format
+from rctv.io._core.scene import Metadata, contents, stated
+from rctv.io._core.source import Source, Window, reading, window_shape
+from rctv.io._gdal import dataset as _gdal
+from rctv.io._gdal.tags import raster_metadata
 
 DRIVERS = {
     **{".png": "PNG", ".tif": "GTiff", ".tiff": "GTiff", ".bmp": "BMP", ".pgm": "PNM"},

@@ -3,12 +3,13 @@
 from pathlib import Path
 
 from rctv.errors import InputError
-from rctv.io import _gdal, _side_files
-from rctv.io._format import Claim, Format, Request
-from rctv.io._local import local_files
-from rctv.io._raster import RasterSource
-from rctv.io._source import Source
-from rctv.io._xml import parse_xml
+from rctv.io._core.format import Claim, Format, Request
+from rctv.io._core.source import Source
+from rctv.io._fields.xml import parse_xml
+from rctv.io._formats._local_only import local_files
+from rctv.io._gdal import dataset as _gdal
+from rctv.io._gdal import side_files as _side_files
+from rctv.io._gdal.source import RasterSource
 
 
 def open_raster(request: Request) -> Source:

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from rctv.io._format import Claim, Format, Request
-from rctv.io._hdf5 import SIGNATURE, Hdf5Tree
-from rctv.io._source import Source
-from rctv.io._tree_source import TreeSource
+from rctv.io._core.format import Claim, Format, Request
+from rctv.io._core.source import Source
+from rctv.io._tree.hdf5 import SIGNATURE, Hdf5Tree
+from rctv.io._tree.source import TreeSource
 
 
 def open_hdf5(request: Request) -> Source:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array
-from rctv.io._format import Format
+from rctv.io._core.format import Format
+from rctv.io._core.scene import Metadata, contents
+from rctv.io._core.sink import NewCube, Sink, Writer
+from rctv.io._core.source import Window
 from rctv.io._formats.hdf5 import open_hdf5
-from rctv.io._scene import Metadata, contents
-from rctv.io._sink import NewCube, Sink, Writer
-from rctv.io._source import Window
 
 
 class HyperSpySink(Sink):

@@ -13,12 +13,12 @@ import numpy as np
 
 from rctv._cube import Array
 from rctv.errors import InputError, UnavailableError
-from rctv.io import _signals
-from rctv.io._axes import find_axes
-from rctv.io._format import Claim, Format, Request
-from rctv.io._hdf5 import SIGNATURE, Hdf5Tree
-from rctv.io._scene import Metadata
-from rctv.io._source import Source, Window, some
+from rctv.io._core.format import Claim, Format, Request
+from rctv.io._core.scene import Metadata
+from rctv.io._core.source import Source, Window, some
+from rctv.io._tree import signals as _signals
+from rctv.io._tree.dimensions import find_axes
+from rctv.io._tree.hdf5 import SIGNATURE, Hdf5Tree
 
 # Only these of its readers are used: others unpickle or evaluate what a file holds.
 _READERS = {

@@ -9,12 +9,12 @@ from typing import IO, Any
 from numpy.lib import format as npy
 
 from rctv.errors import InputError
-from rctv.io._axes import find_axes
-from rctv.io._format import Format, Request
-from rctv.io._raw import C_ORDER, FORTRAN_ORDER, Layout, Opener, RawSink, RawSource
-from rctv.io._scene import contents
-from rctv.io._sink import NewCube, Writer
-from rctv.io._source import Source, check_length
+from rctv.io._core.format import Format, Request
+from rctv.io._core.raw import C_ORDER, FORTRAN_ORDER, Layout, Opener, RawSink, RawSource
+from rctv.io._core.scene import contents
+from rctv.io._core.sink import NewCube, Writer
+from rctv.io._core.source import Source, check_length
+from rctv.io._tree.dimensions import find_axes
 
 
 def open_npy(request: Request) -> Source:

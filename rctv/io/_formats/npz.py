@@ -10,11 +10,11 @@ from typing import IO
 from numpy.lib import format as npy
 
 from rctv._cube import Array
-from rctv.io import _variables
-from rctv.io._format import Format, Request
+from rctv.io._core.format import Format, Request
+from rctv.io._core.sink import NewCube, Writer
+from rctv.io._core.source import Source, check_length
+from rctv.io._fields import variables as _variables
 from rctv.io._formats.npy import NpySink, array_source, stored_layout
-from rctv.io._sink import NewCube, Writer
-from rctv.io._source import Source, check_length
 
 
 def open_npz(request: Request) -> Source:

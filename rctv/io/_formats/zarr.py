@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from rctv.errors import InputError
-from rctv.io._format import Claim, Format, Request
-from rctv.io._source import Source
-from rctv.io._tree import Node, Tree
-from rctv.io._tree_source import TreeSource
+from rctv.io._core.format import Claim, Format, Request
+from rctv.io._core.source import Source
+from rctv.io._tree.node import Node, Tree
+from rctv.io._tree.source import TreeSource
 
 _DESCRIPTIONS = ("zarr.json", ".zgroup", ".zarray")
 

@@ -9,11 +9,12 @@ from rctv.noise import Compose, DeadLines, Gaussian, SaltAndPepper
 
 torch = pytest.importorskip("torch", reason="needs the deep extra")
 
-from rctv.baselines._networks import patches, weights  # noqa: E402
+from rctv.baselines._networks import weights  # noqa: E402
 from rctv.baselines._networks.grn_net import GrnNet  # noqa: E402
 from rctv.baselines._networks.hardware import choose_device  # noqa: E402
-from rctv.baselines._networks.muon import orthogonalise  # noqa: E402
-from rctv.baselines._networks.training import Training  # noqa: E402
+from rctv.baselines._networks.training import patches  # noqa: E402
+from rctv.baselines._networks.training.loop import Training  # noqa: E402
+from rctv.baselines._networks.training.muon import orthogonalise  # noqa: E402
 
 SCENES = {name: synthetic.load(name) for name in ("one", "two")}
 NOISES = {"c": Compose([Gaussian(0.075), SaltAndPepper(0.1)])}

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 from rctv.experiments import report
-from rctv.experiments.report import curation, sensitivity, verdicts
-from rctv.experiments.report.cells import Cell
+from rctv.experiments.report.output import curation
+from rctv.experiments.report.summary import sensitivity, verdicts
+from rctv.experiments.report.tables.cells import Cell
 from rctv.experiments.tracking import csv_file, records
 
 SCENES = [f"scene{number}" for number in range(8)]

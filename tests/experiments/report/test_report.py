@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from rctv.experiments import ui
-from rctv.experiments.report import published
+from rctv.experiments.report.runs import published
 from rctv.experiments.tracking.records import read_runs
 from rctv.experiments.tracking.store import Store, resolve_uri
 

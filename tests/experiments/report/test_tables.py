@@ -9,22 +9,16 @@ import numpy as np
 import pytest
 
 from rctv.errors import InputError
-from rctv.experiments.report import (
-    captions,
-    cells,
-    literature,
-    paper,
-    paper_numbers,
-    published,
-    selection,
-    significance,
-    table_formats,
-    tables,
-)
-from rctv.experiments.report.captions import OLDER_CODE
+from rctv.experiments.report import tables
+from rctv.experiments.report.beside import literature, paper
+from rctv.experiments.report.output import table_formats
+from rctv.experiments.report.runs import published, selection
+from rctv.experiments.report.tables import captions, cells, significance
+from rctv.experiments.report.tables.captions import OLDER_CODE
+from rctv.experiments.report.tables.reference import paper_numbers
 from rctv.experiments.tracking import csv_file
 from rctv.experiments.tracking import records as runs
-from rctv.experiments.tracking.fingerprints import code_digest
+from rctv.experiments.tracking.fingerprint import code_digest
 
 AWKWARD = r"=1+1 50% a_b & {c} #d $e ~f ^g \input{x} <b>|*h* [i] é τ λ 波"
 _clock = count()

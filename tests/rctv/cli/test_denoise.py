@@ -11,7 +11,7 @@ import rasterio
 
 from rctv import denoise, io, solve
 from rctv._runtime.jit import kernel
-from rctv._tiling import pipeline
+from rctv._scene import run as pipeline
 from rctv.metrics import mpsnr
 
 GOOD = np.arange(20) != 7

@@ -10,9 +10,9 @@ import pytest
 
 from rctv import io, noise
 from rctv._runtime.threads import thread_count
-from rctv._tiling.cluster import Cluster, connect
-from rctv._tiling.tiles import Tile
-from rctv.io._open import open_source
+from rctv._scene.dask import Cluster, connect
+from rctv._scene.plan import Tile
+from rctv.io._read import open_source
 from rctv.metrics import mpsnr
 
 
@@ -93,7 +93,7 @@ def test_a_worker_killed_on_the_way_changes_nothing(
         worker.kill()
     while client.nthreads():
         time.sleep(0.05)
-    monkeypatch.setattr("rctv._tiling.cluster._NO_WORKER_SECONDS", 0)
+    monkeypatch.setattr("rctv._scene.dask._NO_WORKER_SECONDS", 0)
     assert "no worker" in rctv(f"denoise wide.hdr never.npy --scheduler {address}", 1).err
     assert not list(Path().glob("*never*"))
 
@@ -105,7 +105,7 @@ def test_without_dask_the_extra_is_named(rctv, scene, monkeypatch):
 
 def test_an_address_where_no_scheduler_answers(rctv, scene, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("rctv._tiling.cluster._CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("rctv._scene.dask._CONNECT_SECONDS", 0.5)
     with socket.socket() as reserved:  # bound but not listening
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"

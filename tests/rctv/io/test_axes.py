@@ -10,9 +10,9 @@ from PIL import Image
 from scipy.io import savemat
 
 from rctv import io
-from rctv._axes import looks_bands_first
+from rctv._input.band_axis import looks_bands_first
 from rctv.errors import InputError
-from rctv.io._open import open_source
+from rctv.io._read import open_source
 
 CUBE = np.random.default_rng(0).integers(1, 4000, (6, 7, 9)).astype(np.uint16)
 PLANES = CUBE.transpose(2, 0, 1)

@@ -15,8 +15,8 @@ from rasterio.crs import CRS
 
 from rctv import io
 from rctv.errors import InputError
-from rctv.io._open import open_source
-from rctv.io._output import Output
+from rctv.io._read import open_source
+from rctv.io._write import Output
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

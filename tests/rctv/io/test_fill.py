@@ -5,9 +5,9 @@ import pytest
 import rasterio
 
 from rctv import io
-from rctv._fill import find_fill
+from rctv._input.fill import find_fill
 from rctv.errors import InputError
-from rctv.io._open import open_source
+from rctv.io._read import open_source
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 
@@ -58,7 +58,7 @@ def test_two_fills_beside_declared_nodata_and_empty_bands(tmp_path, mixture, not
 
 def test_a_large_file_is_sampled_and_masked_window_by_window(tmp_path, mixture, monkeypatch):
     monkeypatch.setattr("rctv.io._inspection._READ_WHOLE_BYTES", 0)
-    monkeypatch.setattr("rctv._fill._SAMPLE_VALUES", 0)
+    monkeypatch.setattr("rctv._input.fill._SAMPLE_VALUES", 0)
     np.save(tmp_path / "a.npy", np.where(OUTSIDE[..., None], 0, mixture()))
     source, window = open_source(tmp_path / "a.npy"), (slice(5, 20), slice(2, 9))
     np.testing.assert_array_equal(source.read_mask(window), OUTSIDE[window])

@@ -15,7 +15,7 @@ from scipy.io import loadmat, savemat
 
 from rctv import io
 from rctv.errors import InputError
-from rctv.io._open import list_cubes, open_source
+from rctv.io._read import list_cubes, open_source
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 
@@ -237,7 +237,7 @@ def test_scipy_and_numpy_read_what_is_written(tmp_path):
 
 
 def test_a_cube_too_large_for_matlab_5_is_written_as_73(tmp_path, monkeypatch):
-    monkeypatch.setattr("rctv.io._formats._matlab_output._V5_MAX_BYTES", 100)
+    monkeypatch.setattr("rctv.io._formats.matlab.output._V5_MAX_BYTES", 100)
     names = tuple(f"bånd {band}" for band in range(12))
     like = io.Metadata(band_names=names, good_bands=np.arange(12) > 1)
     io.write(tmp_path / "a.mat", CUBE, like=like)
@@ -328,7 +328,7 @@ def test_a_folders_cubes_are_listed_once_each(tmp_path):
 
 
 def test_finding_the_formats_loads_none_of_their_libraries():
-    code = "import sys, rctv.io._format as f; f.formats(); print(*sys.modules)"
+    code = "import sys, rctv.io._core.format as f; f.formats(); print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

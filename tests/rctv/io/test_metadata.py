@@ -9,8 +9,8 @@ from rasterio.control import GroundControlPoint
 from rasterio.crs import CRS
 
 from rctv import io
-from rctv.io._format import formats
-from rctv.io._scene import stated
+from rctv.io._core.format import formats
+from rctv.io._core.scene import stated
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 

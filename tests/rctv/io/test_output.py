@@ -5,8 +5,8 @@ import pytest
 
 from rctv import io
 from rctv.errors import InputError
-from rctv.io._open import open_source
-from rctv.io._output import Output
+from rctv.io._read import open_source
+from rctv.io._write import Output
 
 NAMES = ["a.hdr", "a.bil", "a.bip", "a.tif", "a.mat", "a.npy", "a.npz"]
 CUBE = np.random.default_rng(0).integers(1, 100, (5, 9, 4))

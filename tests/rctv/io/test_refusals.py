@@ -13,8 +13,8 @@ import zarr
 
 from rctv import io
 from rctv.errors import InputError
-from rctv.io import _gdal
-from rctv.io._open import open_source
+from rctv.io._gdal import dataset as _gdal
+from rctv.io._read import open_source
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

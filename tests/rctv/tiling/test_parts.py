@@ -4,12 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rctv._runtime.memory import format_size, parse_size
-from rctv._tiling import tiles
-from rctv._tiling.denoisers import Blind
-from rctv._tiling.findings import Findings, examine
-from rctv._tiling.samples import survey
-from rctv._tiling.values import Stored
-from rctv.io._open import open_source
+from rctv._scene import plan as tiles
+from rctv._scene.blind import Blind
+from rctv._scene.findings import Findings, examine
+from rctv._scene.stored import Stored
+from rctv._scene.survey import survey
+from rctv.io._read import open_source
 
 
 @settings(max_examples=150, deadline=None, derandomize=True, database=None)

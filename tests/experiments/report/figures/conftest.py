@@ -8,7 +8,7 @@ import pytest
 
 from rctv import metrics
 from rctv.data_scripts import synthetic
-from rctv.experiments.report.figures._material import Extracts
+from rctv.experiments.report.figures._extracts import Extracts
 from rctv.experiments.report.figures._study import Study
 from rctv.experiments.tracking import extracts as views
 from rctv.experiments.tracking import records as tracked

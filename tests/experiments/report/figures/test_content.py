@@ -8,8 +8,8 @@ import pytest
 
 from rctv.data_scripts import synthetic
 from rctv.experiments.report.figures import _comparisons, _inputs, _parameters, _pictures, _profiles
-from rctv.experiments.report.figures._looks import Looks
-from rctv.experiments.report.figures._material import NotDrawableError
+from rctv.experiments.report.figures._extracts import NotDrawableError
+from rctv.experiments.report.figures._markers import Looks
 from rctv.experiments.report.figures._montage import ZOOM, busiest_window
 from rctv.experiments.tracking import extracts as views
 

@@ -9,7 +9,8 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
-from rctv.experiments.report import figures, page, paper
+from rctv.experiments.report import figures, page
+from rctv.experiments.report.beside import paper
 
 HOSTILE = '</script><img src="x" onerror="alert(1)">'
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

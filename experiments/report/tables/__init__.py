@@ -1,0 +1,244 @@
+"""Runs to tables in the paper's layout: cases and metrics down, methods across, time last."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from rctv.experiments.report.tables import captions, cells, variants
+from rctv.experiments.report.tables.cells import Cell, Record
+from rctv.experiments.report.tables.reference import literature_numbers, paper_numbers
+from rctv.experiments.tracking.fingerprint import is_from_first_release
+
+HEADINGS = {
+    "mpsnr": "MPSNR",
+    "mssim_paper": "MSSIM (paper's)",
+    "ergas_paper": "ERGAS (paper's)",
+    "msam": "MSAM",
+    "mssim": "MSSIM",
+    "ergas": "ERGAS",
+    "seconds": "Seconds",
+}
+_SCORES = [metric for metric in HEADINGS if metric != "seconds"]  # the paper's four come first
+_GROUPS = {
+    "low_rank": "Low rank",
+    "nonlocal": "Low rank and non-local",
+    "deep": "Deep",
+    "smooth": "Low rank and smooth",
+    "other": "Not in the paper",
+    "blind": "Blind (ours)",
+}
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """What a table gives besides its means."""
+
+    spread: bool = False
+    level: float | None = None
+    """Of the test of each method against the best; None for no test."""
+
+
+MEANS_ONLY = Statistics()
+
+
+@dataclass(frozen=True)
+class Column:
+    method: str
+    variant: str
+    label: str
+    group: str
+    marks: tuple[int, ...] = ()
+    in_paper: bool = True
+
+    @property
+    def title(self) -> str:
+        return f"{self.label} ({self.variant})" if self.variant else self.label
+
+    @property
+    def heading(self) -> str:
+        return self.title + "".join(f" [{mark}]" for mark in self.marks)
+
+    @property
+    def as_in_paper(self) -> bool:
+        """Whether the paper's numbers for a method of this name may stand beside it."""
+        return self.in_paper and not self.variant
+
+
+@dataclass(frozen=True)
+class Row:
+    case: str
+    metric: str
+    heading: str
+    cells: list[Cell]
+    comparable: bool = True
+    """False for times from different CPUs."""
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    caption: str
+    dataset: str
+    dataset_variant: str
+    columns: list[Column]
+    rows: list[Row]
+    footnotes: dict[int, str] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+
+    @property
+    def notes(self) -> list[str]:
+        return [f"[{mark}] {text}" for mark, text in self.footnotes.items()] + self.remarks
+
+    @property
+    def quick(self) -> bool:
+        return "quick" in self.dataset_variant.split(", ")
+
+    def derived(
+        self, suffix: str, caption: str, columns: list[Column], rows: list[Row], remarks: list[str]
+    ) -> "Table":
+        """Another table of the same runs, with the footnotes that its columns need."""
+        marks = {mark for column in columns for mark in column.marks}
+        footnotes = {mark: text for mark, text in self.footnotes.items() if mark in marks}
+        texts = {"name": f"{self.name}-{suffix}", "caption": f"{caption} {self.caption}"}
+        parts: dict[str, Any] = texts | {"columns": columns, "rows": rows, "remarks": remarks}
+        return replace(self, footnotes=footnotes, **parts)
+
+
+def build(runs: pd.DataFrame, statistics: Statistics = MEANS_ONLY) -> list[Table]:
+    """A table for each study, data set, crop and protocol. Sensitivity sweeps get none."""
+    tabled = runs[~runs.sweep.astype(bool)]
+    return [build_one(rows, statistics) for _, rows in tabled.groupby("table")]
+
+
+def build_one(runs: pd.DataFrame, statistics: Statistics = MEANS_ONLY) -> Table:
+    """The table of runs that share their `table`."""
+    records: list[Record] = runs.to_dict("records")
+    scenes = list(dict.fromkeys(scene for record in records for scene in record["scenes"]))
+    by_method = _grouped(records, "method", "variant")
+    comparable = not captions.cpus_differ(captions.machines(records))
+    columns, footnotes = _columns(by_method, name_machines=not comparable)
+    scored = any(not math.isnan(record["mpsnr"]) for record in records)
+    cases = _grouped(records, "noise", "noise_variant")
+    spread, level = statistics.spread, statistics.level
+
+    rows, all_runs = [], 0
+    for case in sorted(cases, key=lambda case: case_order(*case)):
+        expected = len(scenes) * len({record["seed"] for record in cases[case]})
+        all_runs += expected
+        methods = _grouped(cases[case], "method", "variant")
+        each = [methods.get((column.method, column.variant), []) for column in columns]
+        inputs = [*{(r["scene"], r["seed"]): r for r in cases[case] if _finished(r)}.values()]
+        for metric in _SCORES if scored else ():
+            noisy = cells.mean_of(inputs, metric, expected, source=f"noisy_{metric}", spread=spread)
+            means = [cells.mean_of(own, metric, expected, spread=spread) for own in each]
+            row = [noisy, *cells.ranked(means, metric, level)]
+            rows.append(Row(captions.case_name(*case), metric, HEADINGS[metric], row))
+
+    each = [by_method[column.method, column.variant] for column in columns]
+    times = [cells.mean_of(own, "seconds", all_runs, spread=spread) for own in each]
+    times = cells.ranked(times, "seconds", level) if comparable else times
+    if scored:
+        columns = [Column("noisy", "", "Noisy", ""), *columns]
+        times = [cells.given("seconds", math.nan), *times]
+    rows.append(Row("all", "seconds", HEADINGS["seconds"], times, comparable))
+
+    remarks = captions.spread_remarks([row.cells for row in rows]) if spread else []
+    if level is not None:
+        remarks += captions.test_remarks([row.cells[scored:] for row in rows], len(scenes), level)
+    first = records[0]
+    return Table(
+        name=first["table"],
+        caption=captions.caption(records, scenes),
+        dataset=first["dataset"],
+        dataset_variant=first["dataset_variant"],
+        columns=columns,
+        rows=rows,
+        footnotes=footnotes,
+        remarks=remarks + captions.remarks(records, [row.cells for row in rows], scored),
+    )
+
+
+def case_order(noise: str, variant: str) -> tuple[Any, ...]:
+    """A sort key: the field's cases as it lists them, after any others by name."""
+    return literature_numbers.case_order().get(noise, -1), noise, variants.natural(variant)
+
+
+def best_settings(table: Table) -> Iterator[tuple[str, Column, Cell]]:
+    """For each case and each method run with several settings, the one with the best MPSNR."""
+    for row in (row for row in table.rows if row.metric == "mpsnr"):
+        tried: dict[str, list[tuple[Column, Cell]]] = {}
+        for column, cell in zip(table.columns, row.cells, strict=True):
+            if cell.complete and not column.variant.endswith(captions.PUBLISHED_VARIANT):
+                tried.setdefault(column.method, []).append((column, cell))
+        for settings in tried.values():
+            if len(settings) > 1:
+                yield row.case, *max(settings, key=lambda setting: setting[1].value)
+
+
+def _finished(record: Record) -> bool:
+    return record["status"] == "finished"
+
+
+def _grouped(records: Iterable[Record], *fields: str) -> dict[tuple[Any, ...], list[Record]]:
+    groups: dict[tuple[Any, ...], list[Record]] = {}
+    for record in records:
+        groups.setdefault(tuple(record[name] for name in fields), []).append(record)
+    return groups
+
+
+def _columns(
+    by_method: dict[tuple[Any, ...], list[Record]], *, name_machines: bool
+) -> tuple[list[Column], dict[int, str]]:
+    order, groups = paper_numbers.method_order(), list(_GROUPS.values())
+    labelled = Counter((records[0]["label"], key[1]) for key, records in by_method.items())
+    columns = []
+    for (method, variant), records in by_method.items():
+        family, in_paper = records[0]["family"], all(map(_is_in_paper, records))
+        group = _GROUPS[
+            family if family == "blind" or (family in _GROUPS and in_paper) else "other"
+        ]
+        label = records[0]["label"]
+        label += f" [{method}]" * (labelled[label, variant] > 1)  # as after copying a config
+        columns.append(Column(method, variant, label, group, in_paper=in_paper))
+    columns.sort(
+        key=lambda column: (
+            groups.index(column.group),
+            order.get(column.method, len(order)),
+            column.method,
+            variants.natural(column.variant),
+        )
+    )
+
+    marks: dict[str, int] = {}
+    for index, column in enumerate(columns):
+        notes = _notes(by_method[column.method, column.variant], name_machines)
+        own = tuple(sorted([marks.setdefault(note, len(marks) + 1) for note in notes]))
+        columns[index] = replace(column, marks=own)
+    return columns, {mark: note for note, mark in marks.items()}
+
+
+def _is_in_paper(record: Record) -> bool:
+    # The first release stored true for every method whose config was silent.
+    defaulted = is_from_first_release(record["code_version"])
+    return record["in_paper"] and (not defaulted or paper_numbers.compares(record["method"]))
+
+
+def _notes(records: Sequence[Record], name_machines: bool) -> list[str]:
+    own = (record["note"].removesuffix(captions.OLDER_CODE) for record in records)
+    notes = [part.strip() for note in own for part in note.partition(captions.CLIPPED)]
+    if older := sum(record["note"].endswith(captions.OLDER_CODE) for record in records):
+        finished = sum(map(_finished, records))
+        share = f" That is so for {older} of its {finished} runs." * (older < finished)
+        notes.append(captions.OLDER_CODE + share)
+    if any(record.get("published") for record in records):
+        notes.append(captions.PUBLISHED)
+    if name_machines and (places := captions.machines(records)):
+        notes.append(f"Timed on {captions.machines_text(places)}.")
+    for status in ("failed", "skipped"):
+        reasons = [record["reason"] for record in records if record["status"] == status]
+        notes += [f"{status.capitalize()}: {reason}" for reason in reasons[:1]]
+    return list(dict.fromkeys(filter(None, notes)))

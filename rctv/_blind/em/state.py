@@ -1,0 +1,118 @@
+"""One cube's working state: its measurements, and their pseudo-observations.
+
+A measurement y with the prediction x, made without it, is replaced by z = x + (w/k)(y − x). Here w
+is the chance that y is no outlier, and k makes the mean of z the signal again. Any Gaussian
+denoiser can then work on z, and its result gives the next x.
+"""
+
+import numpy as np
+
+from rctv._blind.em.e_step import Expectation
+from rctv._blind.em.line_faults import LineFaults
+from rctv._blind.em.readmission import readmit_spectra
+from rctv._blind.noise.variance import BandNoise, ResidualSample
+from rctv._blind.subspace.basis import Basis
+from rctv._blind.survey.counts import fill_gaps, relative_brightness
+from rctv._blind.survey.dead_lines import PlainFaults, set_aside
+from rctv._blind.survey.median import first_estimate
+from rctv._blind.survey.scaling import Bands
+from rctv._blind.survey.windows import Window
+from rctv._cube import Array
+from rctv._runtime.threads import for_blocks, for_rows
+
+_ROWS, _BLOCKS = 32, 16  # each block of rows has column sums of its own
+_LARGEST_STEP = 4  # variances; a few values swing between outlier and detail for ever
+_FEW_PIXELS = 0.1
+_MAX_MISSING = 0.75  # of its bands, in a pixel that takes part in the fit
+
+
+class Observations:
+    """Cubes are (rows, bands, columns). `level` is each pixel's noise variance over the mean.
+
+    `change` is the mean square, over the noise's, by which the last round moved z and the lines.
+    """
+
+    def __init__(self, cube: Array, bands: Bands, sample_size: int = 0) -> None:
+        self.measured = measured = bands.to_lines(cube)
+        rows, count, columns = measured.shape
+        if bands.sparse:
+            self.faults, self.pseudo = PlainFaults.none(measured.shape), fill_gaps(measured)
+            self.level = relative_brightness(self.pseudo, bands.zero, bands.photon)
+        else:
+            self.faults = set_aside(measured, bands.saturation)
+            self.pseudo = first_estimate(measured, bands.saturation)
+            self.level = np.ones((rows, columns), np.float32)
+        self.present = np.ones((rows, columns), bool)
+        self.measured_count = sum(for_rows(self._count_measured, measured.shape))
+        self.outliers, self.change = np.zeros(measured.shape, bool), np.inf
+        self.columns, self.rows = LineFaults((count, columns)), LineFaults((count, rows))
+        places = np.flatnonzero(self.present)
+        size = min(len(places), sample_size)
+        places = np.sort(np.random.default_rng(0).choice(places, size, replace=False))
+        self.sample_rows, self.sample_columns = np.divmod(places, columns)
+
+    def _count_measured(self, span: slice) -> Array:
+        """In each band, over the pixels that are present. It settles which those are."""
+        missing, present = np.isnan(self.measured[span]), self.present[span]
+        if not missing.any():
+            return np.full(missing.shape[1], present.size)
+        present &= missing.sum(axis=1, dtype=np.int32) <= _MAX_MISSING * missing.shape[1]
+        return (~missing & present[:, None]).sum(axis=(0, 2), dtype=np.int32).astype(int)
+
+    def outlier_counts(self) -> Array:
+        """Of each pixel."""
+        flags = self.outliers
+        return np.concatenate(for_rows(lambda span: flags[span].sum(1, np.int16), flags.shape))
+
+    def trusted(self) -> Window:
+        """Without the pixels that have several outliers, if they are few.
+
+        A wrong replacement in one of them could enter the basis, and would then predict itself.
+        """
+        doubtful = self.outlier_counts() > 1
+        present = self.present & ~doubtful if doubtful.mean() < _FEW_PIXELS else self.present
+        return Window(self.measured, self.pseudo, present, self.level)
+
+    def sampled(self, lines: Array) -> Array:
+        """The (bands, count) values at the sampled pixels."""
+        rows, columns = self.sample_rows, self.sample_columns
+        values = np.empty((lines.shape[1], len(rows)), np.float32)
+
+        def take(start: int, stop: int) -> None:
+            values[:, start:stop] = lines[rows[start:stop], :, columns[start:stop]].T
+
+        for_blocks(take, len(rows))
+        return values
+
+    def first_sample(self) -> ResidualSample:
+        """The values against their first estimates."""
+        values = self.sampled(self.measured)
+        return ResidualSample(values, self.sampled(self.pseudo), *[np.ones_like(values)] * 2)
+
+    def project(self, basis: Basis) -> Array:
+        """The noisy coefficient images U, as (rows, R, columns)."""
+        analysis = basis.analysis()
+        centre = (analysis @ basis.mean[:, None]).astype(np.float32)
+        images = np.empty((len(self.pseudo), len(analysis), self.pseudo.shape[2]), np.float32)
+
+        def project_rows(span: slice) -> None:
+            np.matmul(analysis, self.pseudo[span], out=images[span])
+            images[span] -= centre
+
+        for_rows(project_rows, self.pseudo.shape)
+        return images
+
+    def renew(self, noise: BandNoise, basis: Basis | None = None) -> ResidualSample:
+        """Renew z from its filtered coefficients, or with no `basis` from the first estimate."""
+        if basis is not None:
+            readmit_spectra(self, basis, noise.saturation)
+        step = Expectation(self, noise, basis)
+        rows = len(self.measured)
+        column_sums = for_blocks(step.renew_rows, rows, block=max(_ROWS, -(-rows // _BLOCKS)))
+        sample, variance = step.sample(), noise.mean_variance
+        steps = np.square(self.sampled(self.pseudo) - step.sampled_before) / variance[:, None]
+        self.change = float(steps.clip(max=_LARGEST_STEP).sum() / max(steps.size, 1))
+        if basis is not None:
+            self.change += self.columns.update(sum(column_sums[1:], column_sums[0]), variance)
+            self.change += self.rows.update(step.row_sums.T, variance)
+        return sample

@@ -1,0 +1,1 @@
+"""The noise model: variance, outliers, clipping and correlation."""

@@ -1,0 +1,1 @@
+"""What the restoration removed, and what that says about the result."""

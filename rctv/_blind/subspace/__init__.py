@@ -1,0 +1,1 @@
+"""The signal's rank and spectral basis."""

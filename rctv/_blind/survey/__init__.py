@@ -1,0 +1,1 @@
+"""What can be told of a cube before there is a noise model."""

@@ -1,0 +1,177 @@
+"""Which bands can be denoised, and the change of units that makes them comparable.
+
+All working cubes here are float32 lines: (rows, bands, columns), with NaN where a value is invalid.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rctv._blind.survey.counts import Lattice, find_lattice
+from rctv._cube import Array, working_dtype
+from rctv._runtime.threads import for_rows
+from rctv.errors import InputError
+
+MIN_PIXELS = 64
+_SURVEY_PIXELS = 8192
+_MIN_SHARE = 0.02  # of the best band's valid values
+_SPARSE_COUNTS = 1.0  # a voxel, on average
+_LIMIT = 1e6  # spreads from the median; keeps a wild value's square inside float32
+
+
+@dataclass(frozen=True)
+class Bands:
+    """`used` bands become (y − centre)/spread. Band b comes back from working band `source[b]`."""
+
+    used: Array
+    source: Array  # −1 for a band that is passed through
+    centre: Array
+    spread: Array
+    saturation: Array  # (used, 2) values that are far more common than their neighbours, or NaN
+    limit_side: Array  # (used, 2) −1 or 1 if no other value lies below or above it, otherwise 0
+    extent: Array  # (used, 2) the range of all but the most extreme values
+    lattice: Lattice | None  # of photon counts
+
+    @property
+    def zero(self) -> Array:
+        """Where no light lies in each working band."""
+        origin = self.lattice.origin if self.lattice else 0
+        return ((origin - self.centre) / self.spread)[self.used]
+
+    @property
+    def photon(self) -> Array:
+        """What one count adds to each working band; zero unless the values are counts."""
+        return ((self.lattice.step if self.lattice else 0) / self.spread)[self.used]
+
+    @property
+    def sparse(self) -> bool:
+        """Whether the counts are too few to tell an outlier or a dead line from chance."""
+        return self.lattice is not None and self.lattice.mean_count < _SPARSE_COUNTS
+
+    def to_lines(self, cube: Array) -> Array:
+        lines = np.empty((len(cube), len(self.used), cube.shape[1]), np.float32)
+        chosen = slice(None) if len(self.used) == cube.shape[2] else self.used
+        centre, spread = self.centre[chosen, None], self.spread[chosen, None]
+
+        def convert(span: slice) -> None:
+            lines[span] = _standardise(cube[span, :, chosen].transpose(0, 2, 1), centre, spread)
+
+        for_rows(convert, cube.shape)
+        return lines
+
+    def from_lines(self, lines: Array, cube: Array) -> Array:
+        """A cube in the user's units, with the values of `cube` wherever `lines` has NaN."""
+        result = np.empty(cube.shape, working_dtype(cube))
+        spread = np.where(self.source < 0, np.nan, self.spread)[:, None]
+        chosen = slice(None) if len(self.used) == cube.shape[2] else self.source
+
+        def convert(span: slice) -> None:
+            values, block = lines[span, chosen] * spread, result[span]
+            values += self.centre[:, None]
+            block[...] = values.transpose(0, 2, 1)
+            if (kept := np.isnan(block)).any():
+                np.copyto(block, cube[span], where=kept)
+
+        for_rows(convert, cube.shape)
+        return result
+
+    def spread_out(self, values: Array, axis: int = -1) -> Array:
+        """One entry for each of the user's bands, from one for each working band; else zero."""
+        shape = [-1 if other == axis % values.ndim else 1 for other in range(values.ndim)]
+        if len(self.used) == len(self.source):
+            return values
+        return values.take(self.source, axis) * (self.source >= 0).reshape(shape)
+
+
+def survey_bands(samples: Sequence[Array]) -> Bands:
+    pixels = _survey_pixels(samples)
+    count = pixels.shape[1]
+    centre, spread = np.zeros(count), np.ones(count)
+    source, valid = np.full(count, -1), np.isfinite(pixels).sum(axis=0)
+    if valid.max() < MIN_PIXELS:
+        raise InputError(
+            f"Telling noise from signal takes at least {MIN_PIXELS} valid pixels, but the cube has "
+            f"{valid.max()}. Use a larger crop, or check the mask and the nodata value."
+        )
+    lattice = find_lattice(pixels, samples)
+    used: list[int] = []
+    seen: dict[bytes, int] = {}
+    saturation, sides, extent = [], [], []
+    for band in np.flatnonzero(valid >= max(MIN_PIXELS, _MIN_SHARE * valid.max())):
+        ordered = np.sort(pixels[np.isfinite(pixels[:, band]), band])
+        saturated = _saturation_values(ordered)
+        if lattice:
+            saturated[saturated == lattice.origin] = np.nan
+        # An undeclared nodata value, such as −9999, must not set the scale.
+        values = ordered[~np.isin(ordered, saturated)]
+        low, middle, high = values[[len(values) // 100, len(values) // 2, -1 - len(values) // 100]]
+        if lattice and values[0] < values[-1]:
+            middle, high = values.mean(), max(high, low + lattice.step[band])
+        if low == high:
+            continue
+        centre[band], spread[band] = middle, float(high) - float(low)
+        # A twin would predict its band's noise too, so it shares that band's result instead.
+        # Bands of very few counts can be alike by chance.
+        twin = _standardise(pixels[:, band], centre[band], spread[band]).tobytes()
+        rare = lattice and np.count_nonzero(values > values[0]) < MIN_PIXELS
+        source[band] = len(used) if rare else seen.setdefault(twin, len(used))
+        if source[band] == len(used):
+            used.append(int(band))
+            standard = _standardise(values, centre[band], spread[band])
+            saturation.append(_standardise(saturated, centre[band], spread[band]))
+            sides.append(1.0 * (saturated > values[-1]) - (saturated < values[0]))
+            ends = standard[[len(values) // 200, -1 - len(values) // 200]].clip(-3, 3)
+            extent.append([ends[0], max(ends[1], ends[0] + 1)])
+    return Bands(
+        used=np.array(used, int),
+        source=source,
+        centre=centre,
+        spread=spread,
+        saturation=np.array(saturation),
+        limit_side=np.array(sides),
+        extent=np.array(extent),
+        lattice=lattice,
+    )
+
+
+def _survey_pixels(samples: Sequence[Array]) -> Array:
+    rng, parts = np.random.default_rng(0), []
+    for cube in samples:
+        places = np.flatnonzero(_has_values(cube))
+        wanted = min(len(places), _SURVEY_PIXELS // len(samples) + 1)
+        chosen = np.sort(rng.choice(places, wanted, replace=False))
+        parts.append(cube[np.unravel_index(chosen, cube.shape[:2])].astype(np.float64))
+    pixels = np.concatenate(parts)
+    pixels[np.isinf(pixels)] = np.nan
+    return pixels
+
+
+def _has_values(cube: Array) -> Array:
+    found = np.isfinite(cube[..., cube.shape[2] // 2])
+    if not found.all():
+        runs = for_rows(lambda span: np.isfinite(cube[span]).any(axis=2), cube.shape)
+        found = np.concatenate(runs)
+    return found
+
+
+def _standardise(values: Array, centre: Array, spread: Array) -> Array:
+    scaled = values.astype(np.float64, order="C")
+    scaled -= centre
+    scaled /= spread
+    if np.fmin.reduce(scaled, None) < -_LIMIT or np.fmax.reduce(scaled, None) > _LIMIT:
+        scaled[np.isinf(values)] = np.nan
+        scaled.clip(-_LIMIT, _LIMIT, out=scaled)
+    return scaled.astype(np.float32)
+
+
+def _saturation_values(ordered: Array) -> Array:
+    """Up to two values that are far more common than the values next to them."""
+    values, counts = np.unique(ordered, return_counts=True)
+    found = np.full(2, np.nan)
+    if len(values) >= 8:
+        beside = np.maximum(np.append(counts[1:], 0), np.append(0, counts[:-1]))
+        excess = np.where(counts >= 3 * beside + 3 + len(ordered) / 500, counts, 0)
+        best = np.argsort(excess, kind="stable")[-2:]
+        found[excess[best] > 0] = values[best][excess[best] > 0]
+    return found

@@ -1,0 +1,164 @@
+"""The diagnosis in words, shared by the terminal and the report. Everything counts from 1."""
+
+from math import prod
+
+import numpy as np
+
+from rctv._cube import Array
+from rctv._input.wording import bands_text, ranges_text, spikes_text
+from rctv._runtime.memory import format_size
+from rctv._scene.blind import Blind
+from rctv._scene.findings import LineFindings
+from rctv._scene.run import Outcome
+from rctv.io._core.scene import Metadata
+from rctv.io._core.source import Source
+
+Facts = list[tuple[str, str]]
+
+PASSED = "passed: no scene in the residual, band means kept, most values sound"
+
+
+def size(source: Source) -> str:
+    rows, columns, bands = source.shape
+    stored = format_size(prod(source.shape) * source.dtype.itemsize)
+    return f"{rows} rows × {columns} columns × {bands} bands, {source.dtype}, {stored}"
+
+
+def description(source: Source) -> Facts:
+    """What the file says of itself."""
+    metadata = source.metadata
+    facts = [("File", str(source.path)), ("Format", source.kind), ("Size", size(source))]
+    if (wavelengths := metadata.wavelengths) is not None:
+        span = f"{wavelengths.min():g} to {wavelengths.max():g} {wavelength_units(metadata)}"
+        facts.append(("Wavelengths", span.strip()))
+    if metadata.band_names is not None:
+        facts.append(("Band names", f"{metadata.band_names[0]} to {metadata.band_names[-1]}"))
+    if metadata.good_bands is not None and not metadata.good_bands.all():
+        facts.append(("Marked bad", bands_text(np.flatnonzero(~metadata.good_bands))))
+    if metadata.units is not None:
+        facts.append(("Units", ", ".join(dict.fromkeys(filter(None, metadata.units)))))
+    if metadata.scales is not None or metadata.offsets is not None:
+        facts.append(("Scale, offset", "kept; the figures here are in stored values"))
+    if metadata.nodata is not None:
+        facts.append(("Nodata", f"{metadata.nodata:.10g}"))
+    if metadata.transform is not None:
+        a, b, x, d, e, y = metadata.transform
+        grid = f"corner ({x:.10g}, {y:.10g}), pixels {np.hypot(a, d):.6g} × {np.hypot(b, e):.6g}"
+        facts.append(("Map grid", grid + (", rotated" if b or d else "")))
+    if metadata.crs is not None:
+        facts.append(("Coordinates", (metadata.crs.split('"') * 2)[1]))
+    return facts
+
+
+def findings(outcome: Outcome) -> Facts:
+    """The rank, the noise and the faults."""
+    plan, estimate, found = outcome.plan, outcome.estimate, outcome.findings
+    facts = [("Rank", str(estimate.rank))]
+    if len(plan.tiles) > 1:
+        facts.append(("Tiles", f"{len(plan.tiles)}, for a budget of {format_size(plan.memory)}"))
+    if estimate.kinds:
+        facts.append(("Noise found", "; ".join(estimate.kinds)))
+    sigma = estimate.sigma
+    if (known := sigma > 0).any():
+        worst = plan.bands[np.nanargmax(sigma)] + 1
+        spread = f"from {_number(sigma[known].min())} to {_number(sigma[known].max())}"
+        facts.append(
+            ("Noise σ", f"median {_number(np.median(sigma[known]))}, {spread} (band {worst})")
+        )
+    valid = found.columns.count.sum()
+    if isinstance(plan.method, Blind):
+        share = found.outliers.sum() / max(valid, 1)
+        facts += [
+            ("Impulses", f"{_percent(share)} of the values" if share else "none"),
+            ("Dead columns", _lines(found.columns.dead, plan.bands)),
+            ("Dead rows", _lines(found.rows.dead, plan.bands)),
+            ("Column stripes", _stripes(found.columns, plan.bands)),
+            ("Row stripes", _stripes(found.rows, plan.bands)),
+        ]
+        if (spikes := _spikes(outcome)) is not None:
+            count, them = (
+                (f"{len(spikes)} spikes", "them") if len(spikes) > 1 else ("1 spike", "it")
+            )
+            fate = "removed" if plan.method.despike else f"kept (--despike removes {them})"
+            facts.append(("Cosmic rays", f"{count}, {fate}; at {spikes_text(spikes)}"))
+    else:
+        facts.append(("Faults", "not told apart by this solver; 'rctv info' lists them"))
+    if invalid := 1 - valid / (prod(plan.source.shape[:2]) * len(plan.bands)):
+        facts.append(("Nodata or NaN", f"{_percent(invalid)} of the values"))
+    if len(bad := np.setdiff1d(np.arange(plan.source.shape[2]), plan.bands)):
+        facts.append(("Left as is", f"{bands_text(bad)}, marked bad (--all-bands includes them)"))
+    if len(estimate.passed_bands):
+        facts.append(
+            ("Left as is", f"{bands_text(plan.bands[estimate.passed_bands])}, flat or empty")
+        )
+    return facts
+
+
+def doubts(outcome: Outcome) -> list[str]:
+    """The checks of the result that failed."""
+    from rctv._blind.residual import checks
+
+    return checks.doubts(outcome.findings.evidence, outcome.plan.bands)
+
+
+def band_table(outcome: Outcome, worst: int | None = None) -> tuple[list[str], list[list[str]]]:
+    """A row for every band that was denoised, or for the `worst` that changed most."""
+    plan, found, metadata = outcome.plan, outcome.findings, outcome.plan.source.metadata
+    columns = {"Band": [str(band + 1) for band in plan.bands]}
+    if metadata.wavelengths is not None:
+        columns["Wavelength"] = [f"{value:g}" for value in metadata.wavelengths[plan.bands]]
+    removed = removed_rms(outcome)
+    columns["σ"] = [_number(value) for value in outcome.estimate.sigma]
+    if isinstance(plan.method, Blind):
+        shares = found.outliers / np.maximum(found.columns.count.sum(axis=0), 1)
+        dead = np.concatenate([found.rows.dead, found.columns.dead])
+        stripes = np.concatenate([found.rows.stripe, found.columns.stripe]) > 0
+        columns["Impulses"] = [_percent(share) for share in shares]
+        columns["Dead lines"] = list(map(str, dead.sum(axis=0)))
+        columns["Stripes"] = list(map(str, stripes.sum(axis=0)))
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    return list(columns), [rows[band] for band in sorted(np.argsort(-removed)[:worst])]
+
+
+def removed_rms(outcome: Outcome) -> Array:
+    found = outcome.findings
+    return np.sqrt(found.removed / np.maximum(found.columns.count.sum(axis=0), 1))
+
+
+def wavelength_units(metadata: Metadata) -> str:
+    units = metadata.wavelength_units or ""
+    return "" if units.lower() == "unknown" else units
+
+
+def _spikes(outcome: Outcome) -> Array | None:
+    if not any(map(len, outcome.findings.spikes)):
+        return None
+    spikes = np.sort(np.concatenate(outcome.findings.spikes))
+    for end in ("first_band", "last_band"):
+        spikes[end] = outcome.plan.bands[spikes[end]]
+    return spikes
+
+
+def _lines(marked: Array, bands: Array) -> str:
+    if not marked.any():
+        return "none"
+    where = ranges_text(np.flatnonzero(marked.any(axis=1)))
+    return f"{marked.sum()} in {bands_text(bands[marked.any(axis=0)])}; at {where}"
+
+
+def _stripes(lines: LineFindings, bands: Array) -> str:
+    marked = lines.stripe > 0
+    if not marked.any():
+        return "none"
+    largest = f"{_number(lines.stripe.max())} (band {bands[lines.stripe.max(axis=0).argmax()] + 1})"
+    return f"{marked.sum()} in {bands_text(bands[marked.any(axis=0)])}; up to {largest}"
+
+
+def _number(value: float) -> str:
+    return (
+        "unknown" if np.isnan(value) else f"{value:.0f}" if 100 <= value < 1e7 else f"{value:.3g}"
+    )
+
+
+def _percent(share: float) -> str:
+    return "0" if share == 0 else "<0.01 %" if share < 1e-4 else f"{100 * share:.2f} %"

@@ -1,0 +1,1 @@
+"""What both an array and a file go through before they are denoised."""

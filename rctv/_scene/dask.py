@@ -1,0 +1,188 @@
+"""Tiles on a Dask cluster.
+
+The client alone reads and writes, so workers need no shared disk. A tile's values travel inside its
+task, where the scheduler keeps them, so the work of a lost worker is simply done again.
+"""
+
+import logging
+import os
+import threading
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
+from typing import Any
+
+from rctv._scene.blind import Progress
+from rctv._scene.plan import Tile
+from rctv._scene.run import Done, Task
+from rctv._scene.stored import Stored
+from rctv.errors import InputError, UnavailableError
+from rctv.io._core.source import Source, cause
+
+_CONNECT_SECONDS = 10
+_NO_WORKER_SECONDS = 120
+_DISTRIBUTION = "rctv-hsi"
+_THREADS = "RCTV_NUM_THREADS"
+
+_one_tile = threading.Lock()  # the budget is for one tile a process, whatever its thread count
+
+
+class ClusterError(InputError):
+    """The cluster has failed, whatever the file."""
+
+
+class Cluster:
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+
+    def worker_memory(self) -> int | None:
+        """What the smallest worker can hold before Dask starts to spill or pause it."""
+        self._wait_for_workers()
+        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        limits = [worker["memory_limit"] for worker in workers if worker["memory_limit"]]
+        return int(0.7 * min(limits)) if limits else None
+
+    def check_installation(self) -> None:
+        self._wait_for_workers()
+        # `version` is in the standard library, so this runs even where rctv is missing.
+        found = self._client.run(version, _DISTRIBUTION, on_error="return")
+        ours = version(_DISTRIBUTION)
+        for worker, theirs in found.items():
+            if theirs != ours and not isinstance(theirs, OSError):  # a worker may just have died
+                has = f"rctv {theirs}" if isinstance(theirs, str) else "no rctv"
+                raise InputError(
+                    f"The Dask worker {worker} has {has}. "
+                    f"Install rctv {ours} on the scheduler and on every worker."
+                )
+
+    def run(
+        self, task: Task, source: Source, tiles: Sequence[Tile], progress: Progress
+    ) -> Iterator[Done]:
+        from distributed import wait
+
+        waiting, finished = list(reversed(tiles)), 0
+        running: set[Any] = set()
+        while waiting or running:
+            with self._failures():
+                workers = self._wait_for_workers()
+                while waiting and len(running) < workers:
+                    tile = waiting.pop()
+                    parcel = _Parcel(task, tile, Stored.read(source, tile.padded))
+                    with warnings.catch_warnings():
+                        warnings.filterwarnings("ignore", "Sending large graph")
+                        running.add(self._client.submit(_denoise_tile, parcel, pure=False))
+                    del parcel
+                with suppress(TimeoutError), self._client.as_current():
+                    wait(running, timeout=2, return_when="FIRST_COMPLETED")
+                # One whose worker dies before it is fetched goes back to pending.
+                future = next((future for future in running if future.done()), None)
+                if future is None:
+                    continue
+                done = future.result(timeout=_NO_WORKER_SECONDS)
+                running.remove(future)
+                future.release()
+            yield done
+            del done
+            finished += 1
+            progress(finished / len(tiles))
+
+    def _wait_for_workers(self) -> int:
+        deadline = time.monotonic() + _NO_WORKER_SECONDS
+        while not (count := len(self._client.nthreads())):
+            if time.monotonic() > deadline:
+                raise ClusterError(
+                    f"The Dask scheduler has had no worker for {_NO_WORKER_SECONDS} s. "
+                    f"Start some with 'dask worker {self._address}'."
+                )
+            time.sleep(0.5)
+        return count
+
+    @contextmanager
+    def _failures(self) -> Iterator[None]:
+        from distributed import KilledWorker
+
+        try:
+            yield
+        except (InputError, MemoryError):
+            raise
+        except KilledWorker as error:
+            raise InputError(
+                "Several Dask workers died on one tile, most likely for lack of memory. "
+                "Lower --memory."
+            ) from error
+        except Exception as error:
+            raise InputError(
+                f"The Dask cluster at {self._address} failed: {cause(error)}. Check that the "
+                "scheduler is running, and has rctv installed."
+            ) from error
+
+
+class _Parcel:
+    """Dask would take a dataclass apart in search of futures."""
+
+    def __init__(self, task: Task, tile: Tile, stored: Stored) -> None:
+        self.task, self.tile, self.stored = task, tile, stored
+
+
+def _denoise_tile(parcel: _Parcel) -> Done:
+    with _one_tile, _worker_threads():
+        return parcel.task(parcel.tile, parcel.stored)
+
+
+@contextmanager
+def _worker_threads() -> Iterator[None]:
+    """Give the tile the worker's `--nthreads`: Dask's nanny has set OMP_NUM_THREADS to 1."""
+    from distributed import get_worker
+
+    if os.environ.get(_THREADS):
+        yield
+        return
+    os.environ[_THREADS] = str(get_worker().state.nthreads)
+    try:
+        yield
+    finally:
+        del os.environ[_THREADS]
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Cluster]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise UnavailableError(
+            "--scheduler needs Dask. In rctv's folder, run: pip install '.[cluster]'"
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # each of Dask's protocols fails in a way of its own
+        raise InputError(_why_not_connected(address, error)) from error
+    try:
+        cluster = Cluster(client, address)
+        cluster.check_installation()
+        yield cluster
+    finally:
+        with suppress(OSError):
+            client.close(timeout=_CONNECT_SECONDS)
+
+
+def _why_not_connected(address: str, error: Exception) -> str:
+    import dask
+
+    settings = (
+        "Name the files in Dask's configuration, or in DASK_DISTRIBUTED__COMM__TLS__CA_FILE, "
+        "DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT and DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY."
+    )
+    if not address.startswith(("tls://", "wss://")):
+        return (
+            f"No Dask scheduler answers at {address}: {cause(error)}. "
+            "Give the address that 'dask scheduler' prints, like tcp://host:8786."
+        )
+    if not all(dask.config.get(f"distributed.comm.tls.{k}") for k in ("ca-file", "client.cert")):
+        return f"{address} needs TLS certificates, and none are set. {settings}"
+    return (
+        f"No TLS connection to {address}: {cause(error)}. Check that the scheduler is running, "
+        f"and the certificates. {settings}"
+    )

@@ -1,0 +1,1 @@
+"""Metadata as text and as named arrays."""

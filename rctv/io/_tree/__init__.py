@@ -1,0 +1,1 @@
+"""The cube in a tree of named arrays: HDF5, NetCDF or Zarr."""

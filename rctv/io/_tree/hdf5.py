@@ -1,0 +1,160 @@
+"""An HDF5 file as a tree, and a copy of one in which only the cube changes."""
+
+import posixpath
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rctv.io._tree.node import Node, Tree, plain
+
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+_BOOKKEEPING = re.compile(r"DIMENSION_(LIST|LABELS)|REFERENCE_LIST|CLASS|NAME|_(Netcdf4|NC|nc3).*")
+_BARE_DIMENSION = "This is a netCDF dimension but not"
+_IN_THE_ARRAYS_TYPE = ("_FillValue", "missing_value", "valid_min", "valid_max", "valid_range")
+
+
+class Hdf5Tree(Tree):
+    """Only hard links are opened: anything else could lead HDF5 to another file."""
+
+    def __init__(self, path: Path) -> None:
+        import h5py
+
+        super().__init__(path)
+        self._aliases: dict[str, str] = {}
+        with h5py.File(path, "r", locking=False) as file:
+            self.kind = "NetCDF-4" if "_NCProperties" in file.attrs else "HDF5"
+            self._names: dict[Any, str] = {}
+            self._walk(file, "/")
+            for name in self.arrays:
+                if dims := self._dims(file, file[name]):
+                    self.arrays[name] = replace(self.arrays[name], dims=dims)
+            del self._names
+        for name, target in self.outside.items():
+            if "://" in target or target.startswith("/vsi"):
+                self.refuse_outside(name)
+
+    def _walk(self, group: Any, name: str) -> None:
+        import h5py
+
+        self.groups[name], self._names[group.id] = _attributes(group), name
+        for leaf in group:
+            child, link = posixpath.join(name, leaf), group.get(leaf, getlink=True)
+            if isinstance(link, h5py.ExternalLink):
+                self.outside[child] = link.filename
+            elif isinstance(link, h5py.SoftLink):
+                self._aliases[child] = posixpath.normpath(posixpath.join(name, link.path))
+            elif (item := group[leaf]).id in self._names:
+                self._aliases[child] = self._names[item.id]
+            elif isinstance(item, h5py.Group):
+                self._walk(item, child)
+            elif isinstance(item, h5py.Dataset):
+                self._names[item.id] = child
+                self._add(item, child)
+
+    def _add(self, item: Any, name: str) -> None:
+        if item.is_virtual:
+            self.outside[name] = ", ".join({part.file_name for part in item.virtual_sources()})
+        elif item.external:
+            self.outside[name] = ", ".join(part[0] for part in item.external)
+        elif item.shape is not None and _BARE_DIMENSION not in str(item.attrs.get("NAME", "")):
+            with suppress(TypeError):  # a type that NumPy does not have
+                self.arrays[name] = Node(
+                    name, item.shape, item.dtype, (), _attributes(item), item.chunks
+                )
+
+    def _dims(self, file: Any, item: Any) -> tuple[str, ...]:
+        labels = item.attrs.get("DIMENSION_LABELS", [""] * item.ndim)
+        names = [str(plain(label)) for label in labels]
+        with suppress(
+            KeyError, ValueError, TypeError, OSError
+        ):  # tools that copy arrays break these
+            for axis, scales in enumerate(item.attrs.get("DIMENSION_LIST", ())):
+                if len(scales):
+                    names[axis] = posixpath.basename(self._names[file[scales[0]].id])
+        return tuple(names) if any(names) and len(names) == item.ndim else ()
+
+    def resolved(self, name: str) -> str:
+        for _ in range(16):
+            alias = next((one for one in self._aliases if f"{name}/".startswith(f"{one}/")), None)
+            if alias is not None:
+                name = self._aliases[alias] + name[len(alias) :]
+        return name
+
+    def referenced(self, name: str) -> list[str]:
+        """The names of what an array of references refers to."""
+        with self.opened(name) as stored:
+            if stored.dtype.kind != "O":
+                return []
+            return [stored.file[reference].name for reference in stored[...].ravel()]
+
+    @contextmanager
+    def opened(self, name: str) -> Iterator[Any]:
+        import h5py
+
+        with h5py.File(self.path, "r", locking=False) as file:
+            yield file[name]
+
+    def copy_to(self, path: Path, names: list[str], dtype: np.dtype[Any] | None) -> Any:
+        """Copy the file and open the copy, with these arrays changed to `dtype` if one is given."""
+        import h5py
+
+        shutil.copyfile(self.path, path)
+        file = h5py.File(path, "r+", locking=False)
+        try:
+            for name in names if dtype is not None else ():
+                _retype(file, name, dtype)
+        except BaseException:
+            file.close()
+            raise
+        return file
+
+
+def _attributes(item: Any) -> dict[str, Any]:
+    found = {}
+    for name in item.attrs:
+        if not _BOOKKEEPING.fullmatch(name):
+            with suppress(OSError, TypeError):  # a type that h5py cannot read
+                value = plain(item.attrs[name])
+                if isinstance(value, str | int | float | list | np.ndarray):
+                    found[name] = value
+    return found
+
+
+def _retype(file: Any, name: str, dtype: Any) -> None:
+    """Replace an array by an empty one of another type, with its attributes and dimensions."""
+    old = file[name]
+    scales = [list(dimension.values()) for dimension in old.dims]
+    for dimension, attached in zip(old.dims, scales, strict=True):
+        for scale in attached:
+            dimension.detach_scale(scale)
+    kept = ("chunks", "compression", "compression_opts", "shuffle", "fletcher32")
+    options = {option: getattr(old, option) for option in kept} if old.chunks else {}
+    if options.get("compression") not in (None, "gzip", "lzf"):
+        options |= {"compression": "gzip", "compression_opts": None}
+    options |= {"maxshape": old.maxshape} if old.chunks else {}
+    attributes = {key: (old.attrs[key], old.attrs.get_id(key).dtype) for key in old.attrs}
+    stored = old.dtype
+    if plain(attributes.pop("_Unsigned", ("",))[0]) == "true":
+        stored = np.dtype(stored.str.replace("i", "u"))
+    for key in attributes.keys() & _IN_THE_ARRAYS_TYPE:
+        if attributes[key][1] == old.dtype:
+            with np.errstate(all="ignore"):
+                attributes[key] = np.asarray(attributes[key][0]).astype(stored).astype(dtype), dtype
+    if "_FillValue" in attributes:
+        options["fillvalue"] = plain(attributes["_FillValue"][0])
+    shape = old.shape
+    del old, file[name]
+    new = file.create_dataset(name, shape, dtype, track_order=True, **options)
+    for key, (value, value_type) in attributes.items():
+        if key != "DIMENSION_LIST":
+            new.attrs.create(key, value, dtype=value_type)
+    for dimension, attached in zip(new.dims, scales, strict=True):
+        for scale in attached:
+            dimension.attach_scale(scale)
