@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rctv._blind.pipeline import clean
-from rctv._blind.residual.checks import doubts
+from rctv._blind.pipeline import denoise_tile
+from rctv._blind.residual.checks import warnings_from
 from rctv._blind.restore import (
     ALIGN,
     HALO,
@@ -104,7 +104,7 @@ def denoise(
             f"{fill.sum()} pixels repeat a spectrum from the edge of the scene exactly. They were "
             "taken for fill, and come back as they are. Pass them as mask= to have them estimated."
         )
-    cleaned = clean(array, prior=prior, despike=despike, in_place=array is not view)
+    cleaned = denoise_tile(array, prior=prior, despike=despike, in_place=array is not view)
     denoised = cleaned.restoration.denoised
     if fill is not None:
         denoised[fill] = filler
@@ -116,7 +116,7 @@ def denoise(
             f"Kept {kept}, at {spikes_text(cleaned.spikes)} (counting from 1). "
             f"despike=True removes {them}."
         )
-    for doubt in doubts(cleaned.evidence):
+    for doubt in warnings_from(cleaned.evidence):
         _warn(doubt)
     return np.moveaxis(denoised, -1, axis)
 

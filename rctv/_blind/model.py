@@ -55,7 +55,7 @@ class SceneModel:
         if not self.basis:
             return np.zeros(len(self.bands.source))
         gain = self.rounds[-1].noise.gain if self.rounds else 1
-        return self.bands.spread_out(self.basis.sigma / np.sqrt(gain)) * self.bands.spread
+        return self.bands.to_all_bands(self.basis.sigma / np.sqrt(gain)) * self.bands.scale
 
     @property
     def passed_bands(self) -> Array:
@@ -72,7 +72,7 @@ class SceneModel:
         if not self.rounds:
             return np.zeros(len(self.bands.source), bool)
         shares = self.rounds[-1].noise.clipped_share.sum(axis=1)
-        return self.bands.spread_out(shares > _NOTABLE_SHARE)
+        return self.bands.to_all_bands(shares > _NOTABLE_SHARE)
 
     @property
     def has_line_patterns(self) -> bool:
@@ -118,9 +118,11 @@ class SceneModel:
         elif self.rounds:
             noise, growth = self.rounds[-1].noise, self.correlation.growth
             parts = noise.intercept, noise.slope, noise.least_variance
-            a, b, least = (growth * bands.spread_out(part / noise.mean_variance) for part in parts)
+            a, b, least = (
+                growth * bands.to_all_bands(part / noise.mean_variance) for part in parts
+            )
             rest = 1 - growth
-            line = _VarianceLine(bands.centre, a + rest, b / bands.spread, least + rest, self.sigma)
+            line = _VarianceLine(bands.centre, a + rest, b / bands.scale, least + rest, self.sigma)
         else:
             line = _VarianceLine(*np.zeros((5, len(bands.source))))
         return _VarianceLine(*(part.astype(np.float32) for part in line))

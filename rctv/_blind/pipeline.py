@@ -12,23 +12,24 @@ from rctv._runtime.threads import single_threaded_blas
 
 
 @dataclass(frozen=True)
-class Cleaned:
+class TileResult:
     """`restoration.denoised` is the final result. `spikes` is an array of `spikes.SPIKE`."""
 
     restoration: Restoration
     spikes: Array
-    evidence: checks.Evidence | None  # None for the rough result of no prior
+    evidence: checks.ResidualStatistics | None  # None for the rough result of no prior
 
 
-def clean(
+def denoise_tile(
     cube: Array,
     model: SceneModel | None = None,
     *,
     prior: str | None,
     despike: bool = False,
+    repair: bool = True,
     progress: Callable[[float], None] | None = None,
     in_place: bool = False,
-) -> Cleaned:
+) -> TileResult:
     """As `restore`. With `in_place`, a float `cube` is changed meanwhile, which saves a copy."""
     found = spikes.find_spikes(cube)
     spiked = spikes.values_of(found)
@@ -47,4 +48,4 @@ def clean(
         cube[spiked] = heights
         if not despike:
             result.denoised[spiked] = heights
-    return Cleaned(result, found, evidence)
+    return TileResult(result, found, evidence)

@@ -22,12 +22,17 @@ _BLOCK_ROWS = 8  # that are filtered together, in the cache
 
 
 def denoise_coloured(
-    images: Array, level: Array, spectrum: SpatialSpectrum, prior: Callable[[Array, Array], Array]
+    images: Array,
+    relative_variance: Array,
+    spectrum: SpatialSpectrum,
+    prior: Callable[[Array, Array], Array],
 ) -> Array:
     """For (rows, R, columns) images."""
     # The DCT of a prime length takes five times as long. A mirrored margin is its own boundary.
-    shape = [n if next_fast_len(n) == n else next_fast_len(n + _MARGIN) for n in level.shape]
-    margins = [(0, wide - n) for wide, n in zip(shape, level.shape, strict=True)]
+    shape = [
+        n if next_fast_len(n) == n else next_fast_len(n + _MARGIN) for n in relative_variance.shape
+    ]
+    margins = [(0, wide - n) for wide, n in zip(shape, relative_variance.shape, strict=True)]
     power = spectrum.on_grid(tuple(shape))
     root = np.sqrt(np.maximum(power, _SPECTRUM_FLOOR * power.max()))
     whitened, inverse = np.empty_like(images), 1 / root
@@ -35,17 +40,19 @@ def denoise_coloured(
     def filtered(image: Array, response: Array) -> Array:
         transformed = dctn(np.pad(image, margins, "symmetric"), overwrite_x=True)
         transformed *= response
-        return idctn(transformed, overwrite_x=True)[: len(level), : level.shape[1]]
+        return idctn(transformed, overwrite_x=True)[
+            : len(relative_variance), : relative_variance.shape[1]
+        ]
 
     def whiten(index: int) -> None:
         whitened[:, index] = filtered(images[:, index], inverse)
 
     map_threads(whiten, range(images.shape[1]))
     # Repeated pixels put all of the whitened noise into that many times fewer dimensions.
-    estimate = prior(whitened, level * np.float32(spectrum.repeats))
+    estimate = prior(whitened, relative_variance * np.float32(spectrum.repeats))
 
     block_power = spectrum.on_grid((_BLOCK, _BLOCK)).ravel()
-    padded_level = _padded(level)
+    padded_level = _padded(relative_variance)
     levels = [_blocks(padded_level, *origin).mean(axis=(2, 3)) for origin in _ORIGINS]
 
     def colour(index: int) -> None:
@@ -62,12 +69,12 @@ def _block_wiener(noisy: Array, pilot: Array, levels: list[Array], power: Array)
     matrix = dct(np.eye(_BLOCK, dtype=np.float32), axis=0, norm="ortho")
     transform, noisy, pilot = np.kron(matrix, matrix), _padded(noisy), _padded(pilot)
     total = np.zeros_like(noisy)
-    for origin, level in zip(_ORIGINS, levels, strict=True):
+    for origin, relative_variance in zip(_ORIGINS, levels, strict=True):
         values, guide, sums = (_blocks(image, *origin) for image in (noisy, pilot, total))
-        for top in range(0, len(level), _BLOCK_ROWS):
+        for top in range(0, len(relative_variance), _BLOCK_ROWS):
             part = slice(top, top + _BLOCK_ROWS)
             gains = np.square(guide[part].reshape(-1, _BLOCK**2) @ transform.T)
-            gains /= gains + np.outer(level[part], power)
+            gains /= gains + np.outer(relative_variance[part], power)
             gains *= values[part].reshape(gains.shape) @ transform.T
             sums[part] += (gains @ transform).reshape(sums[part].shape)
     return total[_BLOCK : _BLOCK + rows, _BLOCK : _BLOCK + columns] / len(_ORIGINS)

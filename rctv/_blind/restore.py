@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from rctv._blind.em import CubeState, Progress, learn, replay
-from rctv._blind.em.state import Observations
+from rctv._blind.em.state import EmState
 from rctv._blind.model import Restoration, SceneModel
 from rctv._blind.prior_adapters import denoise_coloured
 from rctv._blind.stripes.pattern import Effect
@@ -59,16 +59,18 @@ def restore(
             states = [replay(cube, model, lambda done: report(share * done))]
         if not model.basis:
             return _untouched(cube, model)
-        seen = states[0].observations
-        seen.level += np.float32(1 - model.correlation.growth) * (1 - seen.level)
+        state = states[0].state
+        state.relative_variance += np.float32(1 - model.correlation.growth) * (
+            1 - state.relative_variance
+        )
         images = _denoise_coefficients(
-            seen.project(model.basis),
-            seen.level,
+            state.project(model.basis),
+            state.relative_variance,
             model,
             prior,
             lambda done: report(share + (1 - share) * done),
         )
-        _compose(seen, model, model.basis, images)
+        _compose(state, model, model.basis, images)
         del images
         result = _restoration(cube, model, states[0])
     report(1.0)
@@ -90,30 +92,41 @@ def _check_size(samples: Sequence[Array]) -> None:
 
 
 def _denoise_coefficients(
-    images: Array, level: Array, model: SceneModel, prior: str | None, progress: Progress
+    images: Array,
+    relative_variance: Array,
+    model: SceneModel,
+    prior: str | None,
+    progress: Progress,
 ) -> Array:
     apply = partial(_apply_prior, prior=prior, progress=progress)
     if model.correlation.spatial is not None:
-        return denoise_coloured(images, level, model.correlation.spatial, apply)
+        return denoise_coloured(images, relative_variance, model.correlation.spatial, apply)
     if model.bands.sparse:
-        return denoise_binned(images, level, np.sum(-model.bands.zero / model.bands.photon), apply)
-    return apply(images, level)
+        return denoise_binned(
+            images, relative_variance, np.sum(-model.bands.zero / model.bands.photon), apply
+        )
+    return apply(images, relative_variance)
 
 
-def _apply_prior(images: Array, level: Array, prior: str | None, progress: Progress) -> Array:
+def _apply_prior(
+    images: Array, relative_variance: Array, prior: str | None, progress: Progress
+) -> Array:
     if prior is None:
-        return local_wiener(images, level)
+        return local_wiener(images, relative_variance)
     leading, faint = images[:, :_PRIOR_RANK], images[:, _PRIOR_RANK:]
     if prior == "nonlocal":
-        leading = nonlocal_low_rank(leading, level, progress)
+        leading = nonlocal_low_rank(leading, relative_variance, progress)
     else:
-        leading = total_variation(leading, level)
+        leading = total_variation(leading, relative_variance)
     estimate = np.empty_like(images)
-    estimate[:, :_PRIOR_RANK], estimate[:, _PRIOR_RANK:] = leading, local_wiener(faint, level)
+    estimate[:, :_PRIOR_RANK], estimate[:, _PRIOR_RANK:] = (
+        leading,
+        local_wiener(faint, relative_variance),
+    )
     return estimate
 
 
-def _compose(seen: Observations, model: SceneModel, basis: Basis, images: Array) -> None:
+def _compose(state: EmState, model: SceneModel, basis: Basis, images: Array) -> None:
     """Overwrite the pseudo-observations with the estimate; NaN where the input is to be kept.
 
     A pixel whose residual is far beyond noise is a rare material, and gets its share back.
@@ -126,27 +139,32 @@ def _compose(seen: Observations, model: SceneModel, basis: Basis, images: Array)
     limits = _limits(model)
 
     def compose_rows(start: int, stop: int) -> None:
-        estimate, level = synthesis @ images[start:stop] + mean, seen.level[start:stop]
-        residual = seen.pseudo[start:stop] - estimate
+        estimate, relative_variance = (
+            synthesis @ images[start:stop] + mean,
+            state.relative_variance[start:stop],
+        )
+        residual = state.pseudo[start:stop] - estimate
         white = residual / sigma if whitening is None else whitening @ (residual / sigma)
-        energy = np.einsum("ibj,ibj->ij", white, white) / level
+        energy = np.einsum("ibj,ibj->ij", white, white) / relative_variance
         usual = bands + _RARE_ERRORS * (
-            np.sqrt(2 * bands + jumps.sum() / level) + 1 + jumps.max() / level
+            np.sqrt(2 * bands + jumps.sum() / relative_variance)
+            + 1
+            + jumps.max() / relative_variance
         )
         residual *= np.where(energy > usual, 1 - bands / np.maximum(energy, usual), 0)[:, None]
         estimate += residual
         if np.isfinite(limits).any():
-            measured = seen.measured[start:stop]  # one beyond a limit shows that it is none
+            measured = state.measured[start:stop]  # one beyond a limit shows that it is none
             np.maximum(estimate, np.fmin(limits[:, :1], measured), out=estimate)
             np.minimum(estimate, np.fmax(limits[:, 1:], measured), out=estimate)
-        estimate[seen.faults.plateaus[start:stop]] = np.nan
-        seen.pseudo[start:stop] = estimate
+        estimate[state.faults.plateaus[start:stop]] = np.nan
+        state.pseudo[start:stop] = estimate
 
     for_blocks(compose_rows, len(images), block=4)
     if model.is_counts:
-        keep_totals(seen.pseudo, seen.measured, seen.outliers, model.bands.zero)
-    if not seen.present.any():
-        seen.pseudo[...] = np.nan
+        keep_totals(state.pseudo, state.measured, state.outliers, model.bands.zero)
+    if not state.present.any():
+        state.pseudo[...] = np.nan
 
 
 def _limits(model: SceneModel) -> Array:
@@ -157,21 +175,21 @@ def _limits(model: SceneModel) -> Array:
     return np.stack([lower, upper], axis=1).astype(np.float32)
 
 
-def _restoration(cube: Array, model: SceneModel, state: CubeState) -> Restoration:
-    bands, seen = model.bands, state.observations
-    del seen.measured
-    for removal in state.removals:
+def _restoration(cube: Array, model: SceneModel, fitted: CubeState) -> Restoration:
+    bands, state = model.bands, fitted.state
+    del state.measured
+    for removal in fitted.removals:
         pattern = removal.pattern
         if pattern.effect is Effect.OFFSET and not pattern.lines.slope:
-            (seen.rows if pattern.lines.along_rows else seen.columns).offsets += removal.faults
+            (state.rows if pattern.lines.along_rows else state.columns).offsets += removal.faults
     return Restoration(
         model,
-        bands.from_lines(seen.pseudo, cube),
-        bands.spread_out(seen.outliers, axis=1).transpose(0, 2, 1),
-        bands.spread_out((seen.faults.dead_columns | (seen.columns.trust == 0)).T),
-        bands.spread_out(seen.faults.dead_rows | (seen.rows.trust == 0).T),
-        bands.spread_out(seen.columns.offsets.T) * bands.spread,
-        bands.spread_out(seen.rows.offsets.T) * bands.spread,
+        bands.from_bil(state.pseudo, cube),
+        bands.to_all_bands(state.outliers, axis=1).transpose(0, 2, 1),
+        bands.to_all_bands((state.faults.dead_columns | (state.columns.trust == 0)).T),
+        bands.to_all_bands(state.faults.dead_rows | (state.rows.trust == 0).T),
+        bands.to_all_bands(state.columns.offsets.T) * bands.scale,
+        bands.to_all_bands(state.rows.offsets.T) * bands.scale,
     )
 
 

@@ -98,7 +98,7 @@ def doubts(outcome: Outcome) -> list[str]:
     """The checks of the result that failed."""
     from rctv._blind.residual import checks
 
-    return checks.doubts(outcome.findings.evidence, outcome.plan.bands)
+    return checks.warnings_from(outcome.findings.evidence, outcome.plan.bands)
 
 
 def band_table(outcome: Outcome, worst: int | None = None) -> tuple[list[str], list[list[str]]]:

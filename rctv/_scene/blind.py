@@ -13,7 +13,7 @@ from rctv.errors import InputError
 
 if TYPE_CHECKING:  # numba loads only once there is work for it
     from rctv._blind import Restoration, SceneModel
-    from rctv._blind.residual.checks import Evidence
+    from rctv._blind.residual.checks import ResidualStatistics
 
 Progress = Callable[[float], None]
 
@@ -48,7 +48,7 @@ class Restored:
 
     denoised: Array
     estimate: Learnt
-    evidence: "Evidence | None"
+    evidence: "ResidualStatistics | None"
     faults: "Restoration | None" = None
     spikes: Array | None = None
 
@@ -98,10 +98,10 @@ class Blind:
             return replace(self, model=fit(survey.samples))
 
     def restore(self, cube: Array, progress: Progress | None) -> Restored:
-        from rctv._blind.pipeline import clean
+        from rctv._blind.pipeline import denoise_tile
 
         with _unsuitable_if_refused():
-            cleaned = clean(
+            cleaned = denoise_tile(
                 cube,
                 self.model,
                 prior=self.prior,

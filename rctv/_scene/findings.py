@@ -10,7 +10,7 @@ from rctv._scene.plan import Tile
 from rctv.io._core.source import Window
 
 if TYPE_CHECKING:
-    from rctv._blind.residual.checks import Evidence
+    from rctv._blind.residual.checks import ResidualStatistics
 
 _DETAIL_SIDE = 512
 _OVERVIEW_SIDE = 640
@@ -72,7 +72,7 @@ class Findings:
     overview: Array  # every few pixels of three bands: (before and after, rows, columns, 3)
     details: dict[str, Detail] = field(default_factory=dict)
     spikes: list[Array] = field(default_factory=list)  # each tile's, placed in the scene
-    evidence: "Evidence | None" = None
+    evidence: "ResidualStatistics | None" = None
 
     @classmethod
     def zeros(cls, size: tuple[int, int], bands: int) -> "Findings":

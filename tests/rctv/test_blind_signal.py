@@ -169,7 +169,7 @@ def test_targets_patches_impulses_and_counts_are_no_spikes(clean, noisy):
 
 def doubts(cube, result, restoration):
     evidence = checks.gather(cube, result, standardise(cube, result, restoration), restoration)
-    return " ".join(checks.doubts(evidence))
+    return " ".join(checks.warnings_from(evidence))
 
 
 def test_each_check_finds_its_fault_and_no_other(clean, noisy, restoration):

@@ -20,7 +20,7 @@ from rctv._runtime.threads import row_runs
 from rctv.priors._wiener import filter_rows
 
 if TYPE_CHECKING:
-    from rctv._blind.em.state import Observations
+    from rctv._blind.em.state import EmState
 
 _SUMS = 8
 _LEAST_ROWS = 2  # of a run, which share each load of the column sums
@@ -31,16 +31,16 @@ _MIN_DAMPING = 0.4  # values that are all moved to their predictions at once wou
 class Expectation:
     """With no `basis`, the pseudo-observations themselves are the prediction."""
 
-    def __init__(self, seen: "Observations", noise: BandNoise, basis: Basis | None) -> None:
-        rows, bands, _ = seen.measured.shape
-        self._sampled = np.empty((3, len(seen.sample_rows), bands), np.float32)
-        self._sampled_tolerance = np.empty(len(seen.sample_rows), np.float32)
-        self._sample_starts = np.searchsorted(seen.sample_rows, np.arange(rows + 1))
-        self.sampled_before = seen.sampled(seen.pseudo)
+    def __init__(self, state: "EmState", noise: BandNoise, basis: Basis | None) -> None:
+        rows, bands, _ = state.measured.shape
+        self._sampled = np.empty((3, len(state.sample_rows), bands), np.float32)
+        self._sampled_tolerance = np.empty(len(state.sample_rows), np.float32)
+        self._sample_starts = np.searchsorted(state.sample_rows, np.arange(rows + 1))
+        self.sampled_before = state.sampled(state.pseudo)
         self.row_sums = np.empty((rows, bands, _SUMS), np.float32)
-        self._seen, self._noise = seen, noise
+        self._seen, self._noise = state, noise
         self._by_chance = outliers_by_chance(noise, first=basis is None)
-        self._images = None if basis is None else seen.project(basis)
+        self._images = None if basis is None else state.project(basis)
         if basis is None:
             self._records = band_records(noise, np.zeros(bands), np.full(bands, 1 / bands))
         else:
@@ -52,30 +52,36 @@ class Expectation:
 
     def renew_rows(self, start: int, stop: int) -> Array:
         """Returns the column sums of these rows, as `LineFaults.update` takes them."""
-        seen, records = self._seen, self._records
-        columns, rows, shape = seen.columns, seen.rows, seen.measured.shape
+        state, records = self._seen, self._records
+        columns, rows, shape = state.columns, state.rows, state.measured.shape
         runs = row_runs(shape, start, stop, least=_LEAST_ROWS)
         scratch = np.empty((4, runs[0].stop - start, *shape[1:]), np.float32)
         column_sums = np.zeros((_SUMS, *shape[1:]), np.float32)
         for run in runs:
-            y, z, level = seen.measured[run], seen.pseudo[run], seen.level[run]
+            y, z, relative_variance = (
+                state.measured[run],
+                state.pseudo[run],
+                state.relative_variance[run],
+            )
             x, precision, score, residual = scratch[:, : len(y)]
             if self._images is None:
                 x[...], precision[...] = z, 0
             else:
-                estimate, gains = filter_rows(self._images, seen.level, run)
+                estimate, gains = filter_rows(self._images, state.relative_variance, run)
                 np.matmul(self._synthesis, estimate, out=x)
                 np.matmul(self._squares, gains, out=precision)
-            level[...], unusual = 0, np.zeros_like(level)
+            relative_variance[...], unusual = 0, np.zeros_like(relative_variance)
             offsets = columns.offsets, rows.offsets[:, run].copy()
-            _score(y, z, records, *offsets, x, precision, residual, score, level, unusual)
+            _score(
+                y, z, records, *offsets, x, precision, residual, score, relative_variance, unusual
+            )
             tolerance = tolerance_of_unusual_pixels(score, y, self._noise, unusual, self._by_chance)
             weight = score
             weigh(y, x, residual, tolerance, records, self._noise.outlier_odds, weight, unusual[0])
             censor(y, x, precision, tolerance, self._noise, residual, weight)
             self._keep_sample(run, scratch[:3], tolerance)
             trust = columns.trust, rows.trust[:, run].copy()
-            results = z, seen.outliers[run], tuple(column_sums), self.row_sums[run]
+            results = z, state.outliers[run], tuple(column_sums), self.row_sums[run]
             _renew(y, x, residual, weight, tolerance, records, *trust, *results)
         return column_sums
 
@@ -87,11 +93,11 @@ class Expectation:
 
     def sample(self) -> ResidualSample:
         """Once all rows are renewed, and before their line faults are."""
-        seen, z = self._seen, self.sampled_before
+        state, z = self._seen, self.sampled_before
         x, precision, weight = np.ascontiguousarray(self._sampled.mT)
-        row, column, y = seen.sample_rows, seen.sample_columns, seen.sampled(seen.measured)
-        shifted = y - seen.columns.offsets[:, column] - seen.rows.offsets[:, row]
-        shifted[seen.columns.trust[:, column] * seen.rows.trust[:, row] == 0] = np.nan
+        row, column, y = state.sample_rows, state.sample_columns, state.sampled(state.measured)
+        shifted = y - state.columns.offsets[:, column] - state.rows.offsets[:, row]
+        shifted[state.columns.trust[:, column] * state.rows.trust[:, row] == 0] = np.nan
         first, second = self._noise.saturation.T[..., None]
         return ResidualSample(
             value=np.where((y == first) | (y == second), y, shifted),
@@ -112,14 +118,14 @@ def _score(
     precision: Array,
     residual: Array,
     score: Array,
-    level: Array,
+    relative_variance: Array,
     unusual: Array,
 ) -> None:
     """Taking a value's own pull, its leverage h, out of the estimate x̂ gives the prediction
     z + (x̂ − z)/(1 − h), whose error has the variance σ²/(1 − h).
 
     `x` comes as x̂ less the mean and leaves as the damped prediction; `precision` comes as h and
-    leaves as 1 − h. Each pixel's `level` and count of `unusual` scores are added up.
+    leaves as 1 − h. Each pixel's `relative_variance` and count of `unusual` scores are added up.
     """
     zero = np.float32(0)
     for row in range(len(measured)):
@@ -138,7 +144,7 @@ def _score(
                 x[row, band, j], precision[row, band, j] = damped, left
                 residual[row, band, j] = value - damped if y == y else zero
                 score[row, band, j] = square if y == y else zero
-                level[row, j] += own.level_share * variance
+                relative_variance[row, j] += own.level_share * variance
                 off = (square > np.float32(UNUSUAL)) & (y != own.first) & (y != own.second)
                 unusual[row, j] += np.float32(1) if off else zero
 

@@ -10,7 +10,7 @@ from rctv._cube import Array
 from rctv._runtime.threads import for_rows
 
 if TYPE_CHECKING:
-    from rctv._blind.em.state import Observations
+    from rctv._blind.em.state import EmState
 
 _CLUSTER_SIDE = 7  # pixels
 _SCATTERED_OUTLIERS = 0.1  # a pixel; with more, every neighbourhood has some
@@ -22,7 +22,7 @@ _SWEEPS = 8
 _ROWS = 8
 
 
-def readmit_spectra(seen: "Observations", basis: Basis, saturation: Array) -> None:
+def readmit_spectra(state: "EmState", basis: Basis, saturation: Array) -> None:
     """Give a pixel its measurements back if they fit the basis as impulses could not.
 
     Where the scene is thousands of times the noise, the first estimate's own errors pass for
@@ -37,18 +37,18 @@ def readmit_spectra(seen: "Observations", basis: Basis, saturation: Array) -> No
     by_noise = freedom + _NOISE_ERRORS * np.sqrt(2 * freedom)
 
     def readmit(span: slice) -> None:
-        values = seen.measured[span]
-        free = seen.outliers[span].copy()
+        values = state.measured[span]
+        free = state.outliers[span].copy()
         for slot in np.flatnonzero(np.isfinite(saturation).any(axis=0)):
             free &= values != saturation[:, slot, None]
         row, column = np.nonzero(free.any(axis=1))
         y, row = values[row, :, column], row + span.start
-        z, trust = seen.pseudo[row, :, column], seen.columns.trust.T[column]
+        z, trust = state.pseudo[row, :, column], state.columns.trust.T[column]
         sound = (y == y) & (y != saturation[:, 0]) & (y != saturation[:, 1])
-        sound &= trust * seen.rows.trust.T[row] > 0
-        y = np.where(sound, y - seen.columns.offsets.T[column] - seen.rows.offsets.T[row], z)
-        white, limit = (y - mean) / sigma, by_noise * seen.level[row, column]
-        residual, flags = white - white @ vectors @ vectors.T, seen.outliers[row, :, column]
+        sound &= trust * state.rows.trust.T[row] > 0
+        y = np.where(sound, y - state.columns.offsets.T[column] - state.rows.offsets.T[row], z)
+        white, limit = (y - mean) / sigma, by_noise * state.relative_variance[row, column]
+        residual, flags = white - white @ vectors @ vectors.T, state.outliers[row, :, column]
         suspects, mended = flags & sound, np.zeros_like(flags)
         active = np.flatnonzero(np.square((y - z) / sigma) @ outside > _GLARING * limit)
         for _ in range(_SWEEPS):  # each moves a pixel's worst suspect to where its others put it
@@ -63,16 +63,16 @@ def readmit_spectra(seen: "Observations", basis: Basis, saturation: Array) -> No
             mended[active, band] = True
         fits = np.square(residual).sum(axis=1) < limit
         fits &= (np.square((y - z) / sigma) * ~mended) @ outside > _DECISIVE * limit
-        seen.pseudo[row[fits], :, column[fits]] = y[fits]
-        seen.outliers[row[fits], :, column[fits]] = (flags & (mended | ~sound))[fits]
+        state.pseudo[row[fits], :, column[fits]] = y[fits]
+        state.outliers[row[fits], :, column[fits]] = (flags & (mended | ~sound))[fits]
 
-    for_rows(readmit, seen.pseudo.shape, least=_ROWS)
+    for_rows(readmit, state.pseudo.shape, least=_ROWS)
 
 
-def readmit_clusters(seen: "Observations", saturation: Array) -> None:
+def readmit_clusters(state: "EmState", saturation: Array) -> None:
     """Impulses fall at random. Outliers that gather among those of other bands are detail."""
-    outliers, columns, rows = seen.outliers, seen.columns, seen.rows
-    chosen = seen.outlier_counts().astype(np.float32)
+    outliers, columns, rows = state.outliers, state.columns, state.rows
+    chosen = state.outlier_counts().astype(np.float32)
     if not 0 < chosen.mean() < _SCATTERED_OUTLIERS:
         return
     nearby = np.rint(uniform_filter(chosen, _CLUSTER_SIDE, mode="constant") * _CLUSTER_SIDE**2)
@@ -82,13 +82,13 @@ def readmit_clusters(seen: "Observations", saturation: Array) -> None:
     row, column = np.nonzero((chosen > 0) & (nearby > needed))
     pixel, band = np.nonzero(outliers[row, :, column])
     row, column = row[pixel], column[pixel]
-    values = seen.measured[row, band, column]
+    values = state.measured[row, band, column]
     detail = nearby[row, column] - _count_around(outliers, row, band, column) > needed
     detail &= (values[:, None] != saturation[band]).all(axis=1)
     detail &= (columns.trust[band, column] > 0) & (rows.trust[band, row] > 0)
     values -= columns.offsets[band, column] + rows.offsets[band, row]
     place = row[detail], band[detail], column[detail]
-    seen.pseudo[place], outliers[place] = values[detail], False
+    state.pseudo[place], outliers[place] = values[detail], False
 
 
 def _count_around(flags: Array, row: Array, band: Array, column: Array) -> Array:

@@ -16,7 +16,7 @@ from rctv._blind.survey.counts import fill_gaps, relative_brightness
 from rctv._blind.survey.dead_lines import PlainFaults, set_aside
 from rctv._blind.survey.median import first_estimate
 from rctv._blind.survey.scaling import Bands
-from rctv._blind.survey.windows import Window
+from rctv._blind.survey.windows import SampleWindow
 from rctv._cube import Array
 from rctv._runtime.threads import for_blocks, for_rows
 
@@ -26,22 +26,23 @@ _FEW_PIXELS = 0.1
 _MAX_MISSING = 0.75  # of its bands, in a pixel that takes part in the fit
 
 
-class Observations:
-    """Cubes are (rows, bands, columns). `level` is each pixel's noise variance over the mean.
+class EmState:
+    """One cube during the rounds, as (rows, bands, columns) arrays.
 
+    `relative_variance` is each pixel's noise variance over the mean.
     `change` is the mean square, over the noise's, by which the last round moved z and the lines.
     """
 
     def __init__(self, cube: Array, bands: Bands, sample_size: int = 0) -> None:
-        self.measured = measured = bands.to_lines(cube)
+        self.measured = measured = bands.to_bil(cube)
         rows, count, columns = measured.shape
         if bands.sparse:
             self.faults, self.pseudo = PlainFaults.none(measured.shape), fill_gaps(measured)
-            self.level = relative_brightness(self.pseudo, bands.zero, bands.photon)
+            self.relative_variance = relative_brightness(self.pseudo, bands.zero, bands.photon)
         else:
             self.faults = set_aside(measured, bands.saturation)
             self.pseudo = first_estimate(measured, bands.saturation)
-            self.level = np.ones((rows, columns), np.float32)
+            self.relative_variance = np.ones((rows, columns), np.float32)
         self.present = np.ones((rows, columns), bool)
         self.measured_count = sum(for_rows(self._count_measured, measured.shape))
         self.outliers, self.change = np.zeros(measured.shape, bool), np.inf
@@ -64,22 +65,22 @@ class Observations:
         flags = self.outliers
         return np.concatenate(for_rows(lambda span: flags[span].sum(1, np.int16), flags.shape))
 
-    def trusted(self) -> Window:
+    def trusted(self) -> SampleWindow:
         """Without the pixels that have several outliers, if they are few.
 
         A wrong replacement in one of them could enter the basis, and would then predict itself.
         """
         doubtful = self.outlier_counts() > 1
         present = self.present & ~doubtful if doubtful.mean() < _FEW_PIXELS else self.present
-        return Window(self.measured, self.pseudo, present, self.level)
+        return SampleWindow(self.measured, self.pseudo, present, self.relative_variance)
 
-    def sampled(self, lines: Array) -> Array:
+    def sampled(self, bil: Array) -> Array:
         """The (bands, count) values at the sampled pixels."""
         rows, columns = self.sample_rows, self.sample_columns
-        values = np.empty((lines.shape[1], len(rows)), np.float32)
+        values = np.empty((bil.shape[1], len(rows)), np.float32)
 
         def take(start: int, stop: int) -> None:
-            values[:, start:stop] = lines[rows[start:stop], :, columns[start:stop]].T
+            values[:, start:stop] = bil[rows[start:stop], :, columns[start:stop]].T
 
         for_blocks(take, len(rows))
         return values

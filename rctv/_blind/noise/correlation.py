@@ -13,7 +13,7 @@ from scipy.fft import dct
 from scipy.ndimage import map_coordinates
 
 from rctv._blind.noise.band_covariance import WEAK_CORRELATION, fit_band_covariance
-from rctv._blind.survey.windows import Window
+from rctv._blind.survey.windows import SampleWindow
 from rctv._cube import Array
 
 _BLOCK = 16  # pixels; its DCT resolves a blur of up to two pixels
@@ -81,28 +81,31 @@ class Correlation:
 @dataclass(frozen=True)
 class _Blocks:
     spectra: Array  # DCT coefficients, (frequency, block, band)
-    level: Array  # each block's mean
+    relative_variance: Array  # each block's mean
 
 
-def fit_correlation(windows: Sequence[Window], rough_sigma: Array) -> Correlation:
+def fit_correlation(windows: Sequence[SampleWindow], rough_sigma: Array) -> Correlation:
     bands = len(rough_sigma)
     pixels = sum(window.present.sum() for window in windows)
     if bands < _MIN_BANDS or pixels < _SAMPLES_PER_BAND * bands:
         return Correlation()
     parts = [_block_spectra(window, rough_sigma) for window in windows]
     spectra = np.concatenate([part.spectra for part in parts], axis=1)
-    level = np.concatenate([part.level for part in parts])
+    relative_variance = np.concatenate([part.relative_variance for part in parts])
     del parts
-    if len(level) < _MIN_BLOCKS or len(level) * _BLOCK**2 < _SAMPLES_PER_BAND * bands:
+    if (
+        len(relative_variance) < _MIN_BLOCKS
+        or len(relative_variance) * _BLOCK**2 < _SAMPLES_PER_BAND * bands
+    ):
         return Correlation()
     weak = _weak_powers(spectra)
-    growth = _growth(np.median(weak[1:].mean(axis=0), axis=1), level)
-    level = (1 + growth * (level - 1)).astype(np.float32)[:, None]
-    weak /= level
+    growth = _growth(np.median(weak[1:].mean(axis=0), axis=1), relative_variance)
+    relative_variance = (1 + growth * (relative_variance - 1)).astype(np.float32)[:, None]
+    weak /= relative_variance
     spatial = _spatial_spectrum(weak.mean(axis=1))
     del weak
     power = np.ones(_BLOCK**2) if spatial is None else spatial.power.ravel() / spatial.power.mean()
-    spectra /= np.sqrt(power[:, None, None] * level, dtype=np.float32)
+    spectra /= np.sqrt(power[:, None, None] * relative_variance, dtype=np.float32)
     order = 1 + np.argsort(np.einsum("fnb,fnb->f", spectra[1:], spectra[1:]))
     quiet, busy = (_covariance(spectra[part]) for part in np.array_split(order, 3)[::2])
     if spatial is not None:
@@ -110,13 +113,13 @@ def fit_correlation(windows: Sequence[Window], rough_sigma: Array) -> Correlatio
             spatial,
             repeats=_repeats(windows[0], rough_sigma) * _repeats(windows[0].turned(), rough_sigma),
         )
-    across = fit_band_covariance(quiet, busy, len(order) // 3 * len(level))
+    across = fit_band_covariance(quiet, busy, len(order) // 3 * len(relative_variance))
     if spatial is None and across.root is None:
         return Correlation()
     return Correlation(spatial, across.root, across.sigma * rough_sigma, growth)
 
 
-def _repeats(window: Window, sigma: Array) -> float:
+def _repeats(window: SampleWindow, sigma: Array) -> float:
     """How often each column's noise is repeated, from how unevenly its steps are spread."""
     columns = window.pseudo.shape[2] - 1
     rough = np.diff(window.pseudo[::4, :, : 1 + columns - columns % _GRID] / sigma[:, None], 2, 1)
@@ -125,19 +128,23 @@ def _repeats(window: Window, sigma: Array) -> float:
     return unevenness if unevenness > _REPEATED else 1
 
 
-def _block_spectra(window: Window, sigma: Array) -> _Blocks:
+def _block_spectra(window: SampleWindow, sigma: Array) -> _Blocks:
     """Of the window's complete blocks, in units of σ."""
     down, across = (length // _BLOCK for length in window.present.shape)
     rows, columns, shape = down * _BLOCK, across * _BLOCK, (down, _BLOCK, across, _BLOCK)
     complete = window.present[:rows, :columns].reshape(shape).mean(axis=(1, 3)) > _COMPLETE
-    level = window.level[:rows, :columns].reshape(shape).mean(axis=(1, 3))[complete]
+    relative_variance = (
+        window.relative_variance[:rows, :columns].reshape(shape).mean(axis=(1, 3))[complete]
+    )
     blocks = window.pseudo[:rows, :, :columns].reshape(down, _BLOCK, len(sigma), across, _BLOCK)
     blocks = blocks.transpose(1, 4, 0, 3, 2)[:, :, complete]
     matrix = dct(np.eye(_BLOCK, dtype=np.float32), axis=0, norm="ortho")
-    blocks = matrix @ blocks.reshape(_BLOCK, _BLOCK, len(level) * len(sigma))
-    blocks = (matrix @ blocks.reshape(_BLOCK, -1)).reshape(_BLOCK**2, len(level), len(sigma))
+    blocks = matrix @ blocks.reshape(_BLOCK, _BLOCK, len(relative_variance) * len(sigma))
+    blocks = (matrix @ blocks.reshape(_BLOCK, -1)).reshape(
+        _BLOCK**2, len(relative_variance), len(sigma)
+    )
     blocks /= sigma.astype(np.float32)
-    return _Blocks(blocks, level)
+    return _Blocks(blocks, relative_variance)
 
 
 def _covariance(spectra: Array) -> Array:
@@ -162,10 +169,10 @@ def _weak_powers(spectra: Array) -> Array:
     return powers
 
 
-def _growth(energy: Array, level: Array) -> float:
+def _growth(energy: Array, relative_variance: Array) -> float:
     """γ for which the blocks' noise energy is proportional to 1 + γ·(level − 1)."""
     options = np.linspace(0, 1, 11)
-    ratios = np.log((energy + 1e-30) / (1 + options[:, None] * (level - 1)))
+    ratios = np.log((energy + 1e-30) / (1 + options[:, None] * (relative_variance - 1)))
     misfit = np.abs(ratios - np.median(ratios, axis=1, keepdims=True)).mean(axis=1)
     return float(options[misfit.argmin()])
 

@@ -25,7 +25,7 @@ _FEWEST_VALUES = 100  # that are not zero; fewer counts show no scene
 
 
 @dataclass(frozen=True)
-class Evidence:
+class ResidualStatistics:
     """Sums over each band's pixels. r is the residual in units of σ, and x̂ the estimate."""
 
     valid: Array
@@ -47,13 +47,15 @@ class Evidence:
     edge_loss: Array  # r, with the sign of the edge
     sampled: Array  # the pixels that were looked at; the other sums are scaled up to all
 
-    def __add__(self, other: "Evidence") -> "Evidence":
-        return Evidence(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+    def __add__(self, other: "ResidualStatistics") -> "ResidualStatistics":
+        return ResidualStatistics(
+            *(getattr(self, f.name) + getattr(other, f.name) for f in fields(self))
+        )
 
 
 def gather(
     cube: Array, denoised: Array, residual: Residual, faults: Restoration | None
-) -> Evidence:
+) -> ResidualStatistics:
     rows, columns, bands = cube.shape
     usable = residual.valid
     row, column = sample_pixels(usable, max(_FEWEST_PIXELS, _SAMPLE_VALUES // bands))
@@ -95,7 +97,7 @@ def gather(
     if faults is not None and faults.model.has_line_patterns:  # slanted ones miss those sums
         removed = np.where(valid & ~faulty, measured, estimate) - estimate
         shift_variance += total(np.square(removed)) * residual.count / max(rows, columns)
-    return Evidence(
+    return ResidualStatistics(
         valid=total(valid),
         faulty=total(faulty),
         nonzero=total(nonzero),
@@ -122,7 +124,7 @@ def _variance_of_sum(line_sums: Array) -> Array:
     return line_sums.var(axis=1) * line_sums.shape[1] / 2
 
 
-def doubts(found: Evidence | None, bands: Array | None = None) -> list[str]:
+def warnings_from(found: ResidualStatistics | None, bands: Array | None = None) -> list[str]:
     """A sentence for each check that fails. `bands` are the bands' places in their file."""
     if found is None:
         return []
@@ -151,7 +153,7 @@ def doubts(found: Evidence | None, bands: Array | None = None) -> list[str]:
     return texts
 
 
-def _moved(found: Evidence) -> Array:
+def _moved(found: ResidualStatistics) -> Array:
     shift, sigma = np.abs(_per(found.shift, found.sound)), _per(found.sigma, found.valid)
     level = np.abs(_per(found.estimate, found.valid)) + shift
     sparse = (found.negative == 0) & (level < sigma) & (shift > _TOTAL * level)
@@ -162,7 +164,7 @@ def _moved(found: Evidence) -> Array:
     return beyond_chance & (large | sparse) & (found.sound > _MOST * found.valid)
 
 
-def _structured(found: Evidence) -> Array:
+def _structured(found: ResidualStatistics) -> Array:
     """The residual is smooth over several pixels in both diagonals, or it follows the edges."""
     looked_at, size = _per(found.sampled, found.valid), np.sqrt(_per(found.power, found.pairs))
     correlation = _per(np.minimum(found.falling, found.rising), found.power)

@@ -10,7 +10,7 @@ from rctv._blind.stripes.detect import MIN_LINES, fit_stripes
 from rctv._blind.stripes.direction import LineSample, sample_lines, step_covariance
 from rctv._blind.stripes.pattern import Effect, LinePattern, PatternRemoval
 from rctv._blind.survey.scaling import Bands
-from rctv._blind.survey.windows import Window
+from rctv._blind.survey.windows import SampleWindow
 from rctv._runtime.threads import map_threads
 
 _PIXELS_PER_BAND = 2  # for a band to be predicted from the others
@@ -18,7 +18,7 @@ _MAX_FAMILIES, _MAX_PERIODS = 2, 4  # of lines near one axis, and of banding alo
 _LEAST_GAIN = 0.02  # of log variance, for the sake of which a more complex effect is chosen
 
 
-def find_patterns(windows: Sequence[Window], bands: Bands) -> tuple[LinePattern, ...]:
+def find_patterns(windows: Sequence[SampleWindow], bands: Bands) -> tuple[LinePattern, ...]:
     """In the order in which they are to be removed."""
     windows = [window for window in windows if min(window.present.shape) >= MIN_LINES]
     if sum(window.present.sum() for window in windows) < _PIXELS_PER_BAND * len(bands.used) + 1:
@@ -60,8 +60,11 @@ def find_patterns(windows: Sequence[Window], bands: Bands) -> tuple[LinePattern,
 
 
 def _without(
-    windows: Sequence[Window], patterns: Sequence[LinePattern], sample: LineSample, bands: Bands
-) -> list[Window]:
+    windows: Sequence[SampleWindow],
+    patterns: Sequence[LinePattern],
+    sample: LineSample,
+    bands: Bands,
+) -> list[SampleWindow]:
     copies = [window.copy() for window in windows]
     for window, shifts in zip(copies, sample.shifts, strict=True):
         for pattern in patterns:
@@ -69,7 +72,9 @@ def _without(
     return copies
 
 
-def _find_stripes(windows: Sequence[Window], sample: LineSample, bands: Bands) -> list[LinePattern]:
+def _find_stripes(
+    windows: Sequence[SampleWindow], sample: LineSample, bands: Bands
+) -> list[LinePattern]:
     """Offsets, gains or both, whichever leaves the least variance between the lines."""
     if not sample.aligned:
         return []

@@ -9,7 +9,7 @@ from rctv._blind.stripes.pattern import Effect, LinePattern, Lines
 from rctv._blind.stripes.profile_filter import FaultPrior
 from rctv._blind.stripes.profiles import line_means
 from rctv._blind.survey.scaling import Bands
-from rctv._blind.survey.windows import Window
+from rctv._blind.survey.windows import SampleWindow
 
 _PEAK_RATIO = 12  # of a period's power to its neighbours'; chance gives e⁻¹² in each band
 _ROUGH_PHASES = 0.25  # 1 − cos of the step in phase between bands: 1 if random, 0 for a material
@@ -19,7 +19,7 @@ _PADDED = 1024  # lines, to place a peak between a window's own frequencies
 _SIDE = 9  # frequencies on either side of a peak, whose median is its background
 
 
-def find_banding(views: Sequence[Window], lines: Lines, bands: Bands) -> list[LinePattern]:
+def find_banding(views: Sequence[SampleWindow], lines: Lines, bands: Bands) -> list[LinePattern]:
     """The period across the columns that stands out most in the bands' differences, if any."""
     if len(bands.used) <= _LEAST_VOTES:
         return []

@@ -67,7 +67,7 @@ def fit_stripes(sample: LineSample, effect: Effect, bands: Bands) -> LinePattern
     ]
     if not halves:
         return None
-    precision, flat = sample.precision, 1 / bands.spread[bands.used]
+    precision, flat = sample.precision, 1 / bands.scale[bands.used]
     if effect is Effect.GAIN:
         signal = sample.views[0].pseudo[::4].transpose(0, 2, 1)[sample.views[0].present[::4]]
         size = np.sqrt(np.square(signal - bands.zero).sum(axis=0) / max(len(signal), 1)) + 1e-6

@@ -9,7 +9,7 @@ from scipy.fft import irfft2, rfft2
 from rctv._blind.stripes.pattern import Lines
 from rctv._blind.stripes.profiles import readmit_lines
 from rctv._blind.survey.scaling import Bands
-from rctv._blind.survey.windows import Window
+from rctv._blind.survey.windows import SampleWindow
 from rctv._cube import Array
 
 _EDGE_IMAGES = 4  # hold nearly all of a scene's edges
@@ -24,14 +24,14 @@ _ALIGNMENT_ERRORS = 6  # standard errors, among some 300 directions
 class LineSample:
     """Windows in which the lines are columns, with the inverse covariance M of their steps."""
 
-    views: list[Window]
+    views: list[SampleWindow]
     shifts: list[Array]
     lines: Lines
     precision: Array
     aligned: bool  # whether anything correlates along the lines
 
 
-def step_covariance(views: Sequence[Window], lag: int = 0) -> Array:
+def step_covariance(views: Sequence[SampleWindow], lag: int = 0) -> Array:
     """Of the steps between neighbouring columns, over √2; with a `lag`, of their change."""
     total, count = 0, 0
     for view in views:
@@ -48,7 +48,7 @@ def step_covariance(views: Sequence[Window], lag: int = 0) -> Array:
 
 
 def sample_lines(
-    windows: Sequence[Window], bands: Bands, along_rows: bool, straight_only: bool
+    windows: Sequence[SampleWindow], bands: Bands, along_rows: bool, straight_only: bool
 ) -> LineSample:
     """Along the slant at which what the bands do not share correlates, or else straight."""
     views = [window.turned() if along_rows else window for window in windows]
@@ -62,7 +62,7 @@ def sample_lines(
     slope = float(_SLOPES[scores.argmax()]) if slanted else 0.0
     aligned = slanted or scores[len(scores) // 2] > _HINT_ERRORS
     if not aligned:  # what all bands share is missing from those traces
-        flat = 1 / bands.spread[bands.used]
+        flat = 1 / bands.scale[bands.used]
         reader = (precision @ flat / np.sqrt(flat @ precision @ flat)).astype(np.float32)
         aligned = _alignment(views, reader[None])[len(scores) // 2] > _HINT_ERRORS
     if not slope:
@@ -79,7 +79,7 @@ def sample_lines(
     return LineSample(views, shifts, lines, precision, aligned)
 
 
-def _alignment(views: Sequence[Window], tracer: Array) -> Array:
+def _alignment(views: Sequence[SampleWindow], tracer: Array) -> Array:
     """How much the traces correlate along each of `_SLOPES`, in standard errors."""
     reach, count = _LAGS[-1], 0
     table = np.zeros((len(_LAGS), 2 * reach + 1))

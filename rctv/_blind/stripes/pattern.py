@@ -13,7 +13,7 @@ from rctv._blind.stripes.profiles import (
     readmit_lines,
     track_lines,
 )
-from rctv._blind.survey.windows import Window
+from rctv._blind.survey.windows import SampleWindow
 from rctv._cube import Array
 
 _LARGEST_FAULT = 7  # standard deviations; the filter would take a larger one for the scene
@@ -38,10 +38,10 @@ class Lines:
     edges: Array  # gives the strongest coefficient images, whose noise is 1
     tracer: Array | None = None  # gives residuals in which slanted stripes show
 
-    def view(self, window: Window) -> Window:
+    def view(self, window: SampleWindow) -> SampleWindow:
         return window.turned() if self.along_rows else window
 
-    def shifts(self, view: Window) -> Array:
+    def shifts(self, view: SampleWindow) -> Array:
         if self.tracer is None:
             return np.zeros(len(view.present), int)
         return track_lines(view, self.slope, self.tracer)
@@ -69,7 +69,9 @@ class LinePattern:
 class PatternRemoval:
     """The faults of one cube's lines, which each `refine` estimates anew."""
 
-    def __init__(self, pattern: LinePattern, window: Window, shifts: Array | None = None) -> None:
+    def __init__(
+        self, pattern: LinePattern, window: SampleWindow, shifts: Array | None = None
+    ) -> None:
         self.pattern, self._view = pattern, pattern.lines.view(window)
         self._shifts = pattern.lines.shifts(self._view) if shifts is None else shifts
         _, bands, columns = self._view.pseudo.shape
@@ -101,7 +103,9 @@ class PatternRemoval:
                 line -= change[:, span] * chosen * (1 if origin is None else line - origin[:, span])
 
 
-def regressor_origin(effect: Effect, zero: Array, view: Window, shifts: Array) -> Array | None:
+def regressor_origin(
+    effect: Effect, zero: Array, view: SampleWindow, shifts: Array
+) -> Array | None:
     """(bands, lines) values of the signal at which a fault does nothing; None for an offset."""
     if effect is Effect.OFFSET:
         return None

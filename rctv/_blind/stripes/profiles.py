@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from rctv._blind.survey.windows import Window
+from rctv._blind.survey.windows import SampleWindow
 from rctv._cube import Array
 
 STRIPS = 4  # parts of each line's length, whose scatter shows the error that the scene causes
@@ -42,7 +42,9 @@ class Profiles:
     robust: Profile  # pixels at the scene's edges count less
 
 
-def measure_profiles(window: Window, shifts: Array, edges: Array, origin: Array | None) -> Profiles:
+def measure_profiles(
+    window: SampleWindow, shifts: Array, edges: Array, origin: Array | None
+) -> Profiles:
     """`edges` gives the strong coefficient images. φ is 1, or z − origin for (bands, lines)."""
     _, bands, columns = window.pseudo.shape
     lines = columns + int(shifts.max())
@@ -74,7 +76,7 @@ def _strips(valid: Array) -> Array:
     return ((counts.cumsum() - counts / 2) * STRIPS / (counts.sum() + 1)).astype(int)
 
 
-def line_means(window: Window, shifts: Array) -> Array:
+def line_means(window: SampleWindow, shifts: Array) -> Array:
     """(bands, lines)."""
     _, bands, columns = window.pseudo.shape
     total = np.zeros((bands + 1, columns + int(shifts.max())), np.float32)
@@ -84,7 +86,7 @@ def line_means(window: Window, shifts: Array) -> Array:
     return total[:-1] / total[-1].clip(1)
 
 
-def readmit_lines(window: Window, shifts: Array, sigma: Array, largest: Array) -> None:
+def readmit_lines(window: SampleWindow, shifts: Array, sigma: Array, largest: Array) -> None:
     """Take back the values of lines whose offset is so large that they passed for outliers.
 
     Those further off than each band's `largest` offset stay outliers.
@@ -102,7 +104,7 @@ def readmit_lines(window: Window, shifts: Array, sigma: Array, largest: Array) -
         np.copyto(pseudo, measured, where=chosen[:, shift : shift + columns] & within)
 
 
-def track_lines(window: Window, slope: float, tracer: Array) -> Array:
+def track_lines(window: SampleWindow, slope: float, tracer: Array) -> Array:
     """The shift of each row that lays its stripes on those of the other rows.
 
     `tracer` turns a spectrum into a few residuals that show the stripes. Following them needs

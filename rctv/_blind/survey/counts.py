@@ -89,27 +89,27 @@ def _is_poisson(samples: Sequence[Array], lattice: Lattice) -> bool:
     )
 
 
-def fill_gaps(lines: Array) -> Array:
+def fill_gaps(bil: Array) -> Array:
     """A copy of (rows, bands, columns) counts, with the local mean in place of each NaN."""
-    filled = lines.copy()
-    for band in np.flatnonzero(np.isnan(lines).any(axis=(0, 2))):
-        missing = np.isnan(lines[:, band])
-        total = gaussian_filter(np.nan_to_num(lines[:, band]), 3)
+    filled = bil.copy()
+    for band in np.flatnonzero(np.isnan(bil).any(axis=(0, 2))):
+        missing = np.isnan(bil[:, band])
+        total = gaussian_filter(np.nan_to_num(bil[:, band]), 3)
         weight = gaussian_filter(np.float32(1) - missing, 3)
         filled[:, band][missing] = (total / np.maximum(weight, 1e-3))[missing]
     return filled
 
 
-def relative_brightness(lines: Array, zero: Array, photon: Array) -> Array:
+def relative_brightness(bil: Array, zero: Array, photon: Array) -> Array:
     """Each pixel's expected count over the scene's mean, for bands that are centred on theirs."""
     mean = float(np.sum(-zero / photon))
-    excess = (1 / photon).astype(np.float32) @ lines
+    excess = (1 / photon).astype(np.float32) @ bil
     width = max(np.sqrt(_COUNTS_PER_WINDOW / (4 * np.pi * mean)), 0.7)
     return (1 + gaussian_filter(excess, width) / np.float32(mean)).clip(_LEAST_BRIGHTNESS)
 
 
 def denoise_binned(
-    images: Array, level: Array, counts: float, prior: Callable[[Array, Array], Array]
+    images: Array, relative_variance: Array, counts: float, prior: Callable[[Array, Array], Array]
 ) -> Array:
     """Apply `prior` to (rows, R, columns) images that hold `counts` a pixel, on average.
 
@@ -119,15 +119,15 @@ def denoise_binned(
     rows, _, columns = images.shape
     sides = [side for side in _BIN_SIDES if side == 1 or 8 * side <= min(rows, columns)]
     side = next((side for side in sides if counts * side**2 >= _COUNTS_PER_BIN), sides[-1])
-    level = level + np.float32(1 / (counts * side**2))
+    relative_variance = relative_variance + np.float32(1 / (counts * side**2))
     if side == 1:
-        return prior(images, level)
+        return prior(images, relative_variance)
 
     def binned(values: Array) -> Array:
         padded = np.pad(values, ((0, -rows % side), (0, 0), (0, -columns % side)), "symmetric")
         return padded.reshape(len(padded) // side, side, values.shape[1], -1, side).mean((1, 4))
 
-    estimate = prior(binned(images) * side, binned(level[:, None])[:, 0]) / side
+    estimate = prior(binned(images) * side, binned(relative_variance[:, None])[:, 0]) / side
     return zoom(estimate, (side, 1, side), order=1, mode="nearest", grid_mode=True)[
         :rows, :, :columns
     ]

@@ -23,36 +23,36 @@ class PlainFaults:
         return cls(np.zeros(shape[1:], bool), np.zeros(shape[:2], bool), np.zeros(shape, bool))
 
 
-def set_aside(lines: Array, saturation: Array) -> PlainFaults:
+def set_aside(bil: Array, saturation: Array) -> PlainFaults:
     """Find dead lines and plateaus, and turn both into NaN, in place.
 
     A dead line is constant in a band that is otherwise noisy. A plateau is an area of 3×3 or more,
     or most of a spectrum, on a saturation value such as true zero: it has no noise to remove.
     """
-    parts = for_blocks(lambda start, stop: _count_repeats(lines, start, stop), len(lines))
+    parts = for_blocks(lambda start, stop: _count_repeats(bil, start, stop), len(bil))
     down, across = zip(*parts, strict=True)
     dead_columns = _dead(*np.sum(down, axis=0))
     dead_rows = _dead(*np.concatenate(across, axis=2)).T
-    lines[:, dead_columns] = np.nan
-    lines[dead_rows] = np.nan
-    plateaus = np.zeros(lines.shape, bool)
+    bil[:, dead_columns] = np.nan
+    bil[dead_rows] = np.nan
+    plateaus = np.zeros(bil.shape, bool)
     if np.isfinite(saturation).any():
         map_threads(
-            lambda band: _mark_plateaus(lines[:, band], saturation[band], plateaus[:, band]),
+            lambda band: _mark_plateaus(bil[:, band], saturation[band], plateaus[:, band]),
             range(len(saturation)),
         )
-        _mark_saturated_pixels(lines, saturation, plateaus)
-        np.copyto(lines, np.nan, where=plateaus)
+        _mark_saturated_pixels(bil, saturation, plateaus)
+        np.copyto(bil, np.nan, where=plateaus)
     return PlainFaults(dead_columns, dead_rows, plateaus)
 
 
-def _mark_saturated_pixels(lines: Array, saturation: Array, plateaus: Array) -> None:
+def _mark_saturated_pixels(bil: Array, saturation: Array, plateaus: Array) -> None:
     bands = len(saturation)
     needed = max(_MIN_LINE, min(bands, (bands + _SATURATED_PIXEL_ERRORS * np.sqrt(bands)) / 2))
     for side in (np.fmin(*saturation.T).clip(max=0), np.fmax(*saturation.T).clip(min=0)):
         side[side == 0] = np.nan  # the band's median: it has no value on this side
         if np.isfinite(side).sum() >= needed:
-            for line, marks in zip(lines, plateaus, strict=True):
+            for line, marks in zip(bil, plateaus, strict=True):
                 hit = line == side[:, None]
                 if (chosen := np.add.reduce(hit, dtype=np.int16) >= needed).any():
                     marks |= hit & chosen
@@ -72,12 +72,12 @@ def _dead(pairs: Array, repeats: Array) -> Array:
     return constant & noisy[:, None]
 
 
-def _count_repeats(lines: Array, start: int, stop: int) -> tuple[Array, Array]:
+def _count_repeats(bil: Array, start: int, stop: int) -> tuple[Array, Array]:
     """The valid and the equal pairs in each column, and in each of these rows."""
-    _, bands, columns = lines.shape
+    _, bands, columns = bil.shape
     down, across = np.zeros((2, bands, columns), np.int32), []
-    for span in row_runs(lines.shape, start, stop):
-        own, run = lines[span], lines[span.start : span.stop + 1]
+    for span in row_runs(bil.shape, start, stop):
+        own, run = bil[span], bil[span.start : span.stop + 1]
         valid = run == run
         equal = np.add.reduce(own[..., 1:] == own[..., :-1], axis=2, dtype=np.int32)
         down[1] += np.add.reduce(run[1:] == run[:-1], dtype=np.int32)

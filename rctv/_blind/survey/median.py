@@ -7,12 +7,12 @@ from rctv._runtime.jit import disjoint_kernel, leaf_kernel
 from rctv._runtime.threads import map_threads
 
 
-def first_estimate(lines: Array, saturation: Array) -> Array:
+def first_estimate(bil: Array, saturation: Array) -> Array:
     """The 3×3 median, once invalid and saturated values have been bridged from their neighbours."""
-    estimate = np.empty_like(lines)
+    estimate = np.empty_like(bil)
 
     def estimate_band(band: int) -> None:
-        plane = np.pad(lines[:, band], 1, "edge")
+        plane = np.pad(bil[:, band], 1, "edge")
         gaps = np.isnan(plane)
         for value in saturation[band, np.isfinite(saturation[band])]:
             gaps |= plane == value
@@ -24,7 +24,7 @@ def first_estimate(lines: Array, saturation: Array) -> Array:
                 plane = np.nan_to_num(turned.T.copy())
         _medians(plane, estimate, band)
 
-    map_threads(estimate_band, range(lines.shape[1]))
+    map_threads(estimate_band, range(bil.shape[1]))
     return estimate
 
 

@@ -21,9 +21,9 @@ def valid_pixels(cube: Array) -> Array:
     return np.asarray(valid)
 
 
-def nonzero_pixels(lines: Array) -> Array:
+def nonzero_pixels(bil: Array) -> Array:
     """The same for (rows, bands, columns) in which 0 marks a missing value."""
-    return np.asarray((lines[:, :: max(1, lines.shape[1] // 5)] != 0).any(axis=1))
+    return np.asarray((bil[:, :: max(1, bil.shape[1] // 5)] != 0).any(axis=1))
 
 
 def sample_pixels(usable: Array, count: int = _SAMPLE_PIXELS) -> tuple[Array, Array]:

@@ -27,7 +27,7 @@ class Bands:
     used: Array
     source: Array  # −1 for a band that is passed through
     centre: Array
-    spread: Array
+    scale: Array
     saturation: Array  # (used, 2) values that are far more common than their neighbours, or NaN
     limit_side: Array  # (used, 2) −1 or 1 if no other value lies below or above it, otherwise 0
     extent: Array  # (used, 2) the range of all but the most extreme values
@@ -37,37 +37,37 @@ class Bands:
     def zero(self) -> Array:
         """Where no light lies in each working band."""
         origin = self.lattice.origin if self.lattice else 0
-        return ((origin - self.centre) / self.spread)[self.used]
+        return ((origin - self.centre) / self.scale)[self.used]
 
     @property
     def photon(self) -> Array:
         """What one count adds to each working band; zero unless the values are counts."""
-        return ((self.lattice.step if self.lattice else 0) / self.spread)[self.used]
+        return ((self.lattice.step if self.lattice else 0) / self.scale)[self.used]
 
     @property
     def sparse(self) -> bool:
         """Whether the counts are too few to tell an outlier or a dead line from chance."""
         return self.lattice is not None and self.lattice.mean_count < _SPARSE_COUNTS
 
-    def to_lines(self, cube: Array) -> Array:
-        lines = np.empty((len(cube), len(self.used), cube.shape[1]), np.float32)
+    def to_bil(self, cube: Array) -> Array:
+        bil = np.empty((len(cube), len(self.used), cube.shape[1]), np.float32)
         chosen = slice(None) if len(self.used) == cube.shape[2] else self.used
-        centre, spread = self.centre[chosen, None], self.spread[chosen, None]
+        centre, scale = self.centre[chosen, None], self.scale[chosen, None]
 
         def convert(span: slice) -> None:
-            lines[span] = _standardise(cube[span, :, chosen].transpose(0, 2, 1), centre, spread)
+            bil[span] = _standardise(cube[span, :, chosen].transpose(0, 2, 1), centre, scale)
 
         for_rows(convert, cube.shape)
-        return lines
+        return bil
 
-    def from_lines(self, lines: Array, cube: Array) -> Array:
-        """A cube in the user's units, with the values of `cube` wherever `lines` has NaN."""
+    def from_bil(self, bil: Array, cube: Array) -> Array:
+        """A cube in the user's units, with the values of `cube` wherever `bil` has NaN."""
         result = np.empty(cube.shape, working_dtype(cube))
-        spread = np.where(self.source < 0, np.nan, self.spread)[:, None]
+        scale = np.where(self.source < 0, np.nan, self.scale)[:, None]
         chosen = slice(None) if len(self.used) == cube.shape[2] else self.source
 
         def convert(span: slice) -> None:
-            values, block = lines[span, chosen] * spread, result[span]
+            values, block = bil[span, chosen] * scale, result[span]
             values += self.centre[:, None]
             block[...] = values.transpose(0, 2, 1)
             if (kept := np.isnan(block)).any():
@@ -76,7 +76,7 @@ class Bands:
         for_rows(convert, cube.shape)
         return result
 
-    def spread_out(self, values: Array, axis: int = -1) -> Array:
+    def to_all_bands(self, values: Array, axis: int = -1) -> Array:
         """One entry for each of the user's bands, from one for each working band; else zero."""
         shape = [-1 if other == axis % values.ndim else 1 for other in range(values.ndim)]
         if len(self.used) == len(self.source):
@@ -87,7 +87,7 @@ class Bands:
 def survey_bands(samples: Sequence[Array]) -> Bands:
     pixels = _survey_pixels(samples)
     count = pixels.shape[1]
-    centre, spread = np.zeros(count), np.ones(count)
+    centre, scale = np.zeros(count), np.ones(count)
     source, valid = np.full(count, -1), np.isfinite(pixels).sum(axis=0)
     if valid.max() < MIN_PIXELS:
         raise InputError(
@@ -110,16 +110,16 @@ def survey_bands(samples: Sequence[Array]) -> Bands:
             middle, high = values.mean(), max(high, low + lattice.step[band])
         if low == high:
             continue
-        centre[band], spread[band] = middle, float(high) - float(low)
+        centre[band], scale[band] = middle, float(high) - float(low)
         # A twin would predict its band's noise too, so it shares that band's result instead.
         # Bands of very few counts can be alike by chance.
-        twin = _standardise(pixels[:, band], centre[band], spread[band]).tobytes()
+        twin = _standardise(pixels[:, band], centre[band], scale[band]).tobytes()
         rare = lattice and np.count_nonzero(values > values[0]) < MIN_PIXELS
         source[band] = len(used) if rare else seen.setdefault(twin, len(used))
         if source[band] == len(used):
             used.append(int(band))
-            standard = _standardise(values, centre[band], spread[band])
-            saturation.append(_standardise(saturated, centre[band], spread[band]))
+            standard = _standardise(values, centre[band], scale[band])
+            saturation.append(_standardise(saturated, centre[band], scale[band]))
             sides.append(1.0 * (saturated > values[-1]) - (saturated < values[0]))
             ends = standard[[len(values) // 200, -1 - len(values) // 200]].clip(-3, 3)
             extent.append([ends[0], max(ends[1], ends[0] + 1)])
@@ -127,7 +127,7 @@ def survey_bands(samples: Sequence[Array]) -> Bands:
         used=np.array(used, int),
         source=source,
         centre=centre,
-        spread=spread,
+        scale=scale,
         saturation=np.array(saturation),
         limit_side=np.array(sides),
         extent=np.array(extent),
@@ -155,10 +155,10 @@ def _has_values(cube: Array) -> Array:
     return found
 
 
-def _standardise(values: Array, centre: Array, spread: Array) -> Array:
+def _standardise(values: Array, centre: Array, scale: Array) -> Array:
     scaled = values.astype(np.float64, order="C")
     scaled -= centre
-    scaled /= spread
+    scaled /= scale
     if np.fmin.reduce(scaled, None) < -_LIMIT or np.fmax.reduce(scaled, None) > _LIMIT:
         scaled[np.isinf(values)] = np.nan
         scaled.clip(-_LIMIT, _LIMIT, out=scaled)

@@ -19,35 +19,42 @@ class Observed(Protocol):
     measured: Array
     pseudo: Array
     present: Array
-    level: Array
+    relative_variance: Array
 
 
 @dataclass
-class Window:
+class SampleWindow:
     measured: Array  # (rows, bands, columns)
     pseudo: Array
     present: Array  # the (rows, columns) pixels that take part
-    level: Array  # each pixel's noise variance over the mean
+    relative_variance: Array  # each pixel's noise variance over the mean
 
-    def copy(self) -> "Window":
-        return Window(self.measured.copy(), self.pseudo.copy(), self.present, self.level)
+    def copy(self) -> "SampleWindow":
+        return SampleWindow(
+            self.measured.copy(), self.pseudo.copy(), self.present, self.relative_variance
+        )
 
-    def turned(self) -> "Window":
+    def turned(self) -> "SampleWindow":
         """A view in which rows have become columns."""
-        return Window(
+        return SampleWindow(
             self.measured.transpose(2, 1, 0),
             self.pseudo.transpose(2, 1, 0),
             self.present.T,
-            self.level.T,
+            self.relative_variance.T,
         )
 
 
-def sample_windows(cubes: Sequence[Observed]) -> list[Window]:
+def sample_windows(cubes: Sequence[Observed]) -> list[SampleWindow]:
     """Views, spread over the cubes, of the windows that are most complete."""
     bands = cubes[0].pseudo.shape[1]
     longest = int(np.clip(np.sqrt(_WINDOW_VALUES / bands), *_LONGEST))
     windows = [
-        Window(cube.measured[r, :, c], cube.pseudo[r, :, c], cube.present[r, c], cube.level[r, c])
+        SampleWindow(
+            cube.measured[r, :, c],
+            cube.pseudo[r, :, c],
+            cube.present[r, c],
+            cube.relative_variance[r, c],
+        )
         for cube in cubes
         for r, c in product(*(_spans(length, longest) for length in cube.present.shape))
     ]
