@@ -11,6 +11,8 @@ from rctv.errors import InputError
 
 Array = NDArray[Any]
 
+MAX_BANDS = 4096  # memory grows with the square of this, and time with its cube
+
 _TRANSPOSE_BLOCK_VALUES = 1 << 16
 # Heavy noise and hot pixels take a scaled cube well outside [0, 1], but not this far.
 _MAX_ROOT_MEAN_SQUARE = 4

@@ -5,12 +5,14 @@ whose default back ends are either unsafe after a fork (OpenMP) or unsafe from s
 (workqueue).
 """
 
+import ctypes
 import math
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -25,6 +27,8 @@ Result = TypeVar("Result")
 _THREAD_VARIABLES = ("RCTV_NUM_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
 _MAX_POOL_THREADS = 256
 _RUN_VALUES = 1 << 17  # fewer would spend their time in Python
+_ACCELERATE = "/System/Library/Frameworks/Accelerate.framework/Accelerate"
+_ACCELERATE_SINGLE_THREADED = 1
 
 
 class _ProcessState:
@@ -77,12 +81,13 @@ def map_threads(task: Callable[[Item], Result], items: Sequence[Item]) -> list[R
     def work() -> None:
         state.local.inside_task = True
         try:
-            while not failed.is_set():
-                with lock:
-                    index = next(pending, None)
-                if index is None:
-                    return
-                results[index] = task(items[index])
+            with _single_threaded_accelerate():
+                while not failed.is_set():
+                    with lock:
+                        index = next(pending, None)
+                    if index is None:
+                        return
+                    results[index] = task(items[index])
         except BaseException:
             failed.set()
             raise
@@ -140,9 +145,34 @@ def single_threaded_blas() -> Iterator[None]:
             state.blas_limit = _blas_controller().limit(limits=1, user_api="blas")
         state.blas_users += 1
     try:
-        yield
+        with _single_threaded_accelerate():
+            yield
     finally:
         with state.blas_lock:
             state.blas_users -= 1
             if state.blas_users == 0:
                 state.blas_limit.restore_original_limits()
+
+
+@contextmanager
+def _single_threaded_accelerate() -> Iterator[None]:
+    """Limit Apple's BLAS, which threadpoolctl cannot. Its setting holds for the calling thread."""
+    if (library := _accelerate()) is None:
+        yield
+        return
+    before = library.BLASGetThreading()
+    library.BLASSetThreading(_ACCELERATE_SINGLE_THREADED)
+    try:
+        yield
+    finally:
+        library.BLASSetThreading(before)
+
+
+@cache
+def _accelerate() -> Any:
+    """Apple's Accelerate, if it has the switch for threads that came with macOS 15."""
+    if sys.platform == "darwin":
+        with suppress(OSError):
+            library = ctypes.CDLL(_ACCELERATE)
+            return library if hasattr(library, "BLASSetThreading") else None
+    return None
