@@ -12,8 +12,7 @@ from rctv._blind.prior_adapters import denoise_coloured
 from rctv._blind.stripes.pattern import Effect
 from rctv._blind.subspace.basis import MAX_RANK, Basis
 from rctv._blind.survey.counts import denoise_binned, keep_totals
-from rctv._cube import Array, working_dtype
-from rctv._runtime.limits import MAX_BANDS
+from rctv._cube import MAX_BANDS, Array, working_dtype
 from rctv._runtime.threads import for_blocks, single_threaded_blas
 from rctv.errors import InputError
 from rctv.priors._nonlocal import nonlocal_low_rank

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rctv._cube import Array
-from rctv._runtime.limits import MAX_BANDS
+from rctv._cube import MAX_BANDS, Array
 from rctv._runtime.memory import format_size, release_freed_memory
 from rctv._scene import plan as tiling
 from rctv._scene.blind import Blind, Learnt, Progress, UnsuitableCubeError
