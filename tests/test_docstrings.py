@@ -17,6 +17,7 @@ FROM_NO_PUBLICATION = {
     "rctv.baselines.command.denoise",
     "rctv.io.read",
     "rctv.io.write",
+    "rctv.metrics.held_out_gain",
     "rctv.metrics.scores",
 }
 

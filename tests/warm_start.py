@@ -16,5 +16,5 @@ from rctv.experiments.tracking.fingerprint import code_digest
 configure_mappers()
 rctv.metrics.scores(*np.random.default_rng(0).random((2, 12, 12, 3), np.float32))
 resolve("noise", noise="f")
-for module in ("rctv._methods", "rctv.baselines.lrmf", "rctv.metrics", "rctv.noise"):
+for module in ("rctv._methods", "rctv.baselines.lrmf", "rctv.metrics._reference", "rctv.noise"):
     code_digest(module)

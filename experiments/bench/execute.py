@@ -26,6 +26,7 @@ from rctv.experiments.bench.preview import save_preview
 from rctv.experiments.tracking import extracts
 from rctv.experiments.tracking.environment import environment
 from rctv.experiments.tracking.store import Store, is_finished
+from rctv.metrics._reference import _scores_and_band_psnr
 
 _SAME_MPSNR = 0.01  # dB; rounding differs between machines and thread counts
 
@@ -157,9 +158,9 @@ class _Attempt:
         if clean is not None:
             pair = run.scene.digest, self.input_hash
             if pair not in _of_noisy_cubes:
-                _of_noisy_cubes[pair] = metrics._scores_and_band_psnr(clean, noisy)
+                _of_noisy_cubes[pair] = _scores_and_band_psnr(clean, noisy)
             noisy_scores, psnr["noisy"] = _of_noisy_cubes[pair]
-            scores, psnr["estimate"] = metrics._scores_and_band_psnr(clean, estimate)
+            scores, psnr["estimate"] = _scores_and_band_psnr(clean, estimate)
             values |= scores | {f"noisy_{name}": value for name, value in noisy_scores.items()}
 
         views = extracts.save(

@@ -104,7 +104,7 @@ def plan_runs(composed: DictConfig, hydra: DictConfig) -> list[Run]:
     add_noise = build_noise(noise)
     config["curves"] &= dataset["has_reference"] and timing.takes_callback(target.function)
 
-    code = *target.code, code_digest("rctv.metrics")
+    code = *target.code, code_digest("rctv.metrics._reference")
     winners = tuned.find_winners(info["name"], users_config_folders(hydra))
     written: Any = tidied(OmegaConf.to_container(composed.method))
     written |= {"_target_": "", "info": info.get("search")}

@@ -16,7 +16,7 @@ from rctv.baselines._networks.training.muon import Muon
 from rctv.baselines._networks.training.patches import Noise, batches, validation_pairs
 from rctv.baselines._networks.training.recipe import Recipe
 from rctv.errors import InputError
-from rctv.metrics import mpsnr
+from rctv.metrics._reference import mpsnr
 
 _LOSSES = {
     "mae": lambda error: error.abs().mean(),

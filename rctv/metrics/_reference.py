@@ -1,15 +1,4 @@
-"""Quality of an estimate against the clean cube. Nothing is clipped.
-
-The formulas are for both cubes divided by `data_range`, such as 4095 for 12 bits. A score that
-depends on it warns when the clean cube does not fit.
-
-The paper's MSSIM and ERGAS are not the textbook ones, so both kinds are here under two names.
-
-Example:
-    >>> clean = np.full((16, 16, 4), 100.0)
-    >>> round(mpsnr(clean, clean + 2.55, data_range=255), 2)
-    40.0
-"""
+"""The scores that need the clean cube. Every run's key holds a hash of this module."""
 
 import warnings
 from types import MappingProxyType
