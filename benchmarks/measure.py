@@ -14,7 +14,8 @@ from scipy.ndimage import gaussian_filter1d, zoom
 from rctv._cube import Array
 from rctv._runtime.memory import release_freed_memory
 from rctv._runtime.threads import thread_count
-from rctv._solver.reference import solve_reference
+from rctv._solver.algorithm1 import algorithm1
+from rctv._solver.schedules import AUTHORS
 from rctv.errors import InputError
 
 PAPER_SHAPE = (512, 512, 31)
@@ -81,7 +82,7 @@ def best_seconds(call: Callable[[], object], repeats: int = 3) -> float:
 
 def numpy_rctv_seconds(noisy: Array, repeats: int = 1) -> float:
     """The yardstick: the plain NumPy float64 RCTV with the `authors` schedule."""
-    return best_seconds(lambda: solve_reference(noisy, rank=RANK, tau=TAU), repeats)
+    return best_seconds(lambda: algorithm1(noisy, RANK, TAU, schedule=AUTHORS), repeats)
 
 
 def peak_bytes(call: Callable[[], object]) -> int:

@@ -18,7 +18,7 @@ _HOME = {
     "hysime": "_subspace",
     "solve": "_solver",
 }
-_SUBMODULES = ("baselines", "errors", "io", "metrics", "noise")
+_SUBMODULES = ("baselines", "errors", "io", "metrics", "noise", "priors")
 
 
 def __getattr__(name: str) -> Any:

@@ -7,7 +7,7 @@ import pytest
 
 import rctv
 
-MODULES = (rctv, rctv.io, rctv.metrics, rctv.noise)
+MODULES = (rctv, rctv.io, rctv.metrics, rctv.noise, rctv.priors)
 PUBLIC = {f"{m.__name__}.{name}": getattr(m, name) for m in MODULES for name in m.__all__} | {
     f"rctv.baselines.{name}.denoise": getattr(rctv.baselines, name).denoise
     for name in dir(rctv.baselines)

@@ -14,9 +14,14 @@ from rctv._solver import start
 from rctv._solver.kernels.data_term import DataTerm
 from rctv._solver.kernels.tv_dual import TvDual
 from rctv._solver.kernels.tv_term import TvTerm
-from rctv._solver.schedules import MAX_ITERATIONS, MAX_PENALTY, InTurn, Schedule, Together
+from rctv._solver.prior_step import PriorStep
+from rctv._solver.schedules import MAX_ITERATIONS, MAX_PENALTY, Alternating, Fused, Schedule
 from rctv._subspace import compose
 from rctv.errors import InputError
+from rctv.priors._adapter import Prior
+
+# What decides the U step: the weights (τ₁, τ₂) of the total variation, or a function.
+Regulariser = tuple[float, float] | Prior
 
 
 @dataclass(frozen=True)
@@ -31,9 +36,12 @@ class Solution:
     """V, (bands, rank), with orthonormal columns."""
     iterations: int
     converged: bool
-    """Whether the residuals fell below the schedule's tolerance."""
+    """Whether the residuals fell below the tolerance."""
     residuals: Array
-    """One row an iteration: ‖Y − UVᵀ − E − S‖, ‖D₁U − G₁‖ and ‖D₂U − G₂‖, each over ‖Y‖."""
+    """One row an iteration: ‖Y − UVᵀ − E − S‖, ‖D₁U − G₁‖ and ‖D₂U − G₂‖, each over ‖Y‖.
+
+    With a prior there is only the first of these.
+    """
 
 
 @dataclass(frozen=True)
@@ -51,7 +59,7 @@ class Iterate:
 class _Problem:
     data: DataTerm
     plane: tuple[int, int]
-    tau: tuple[float, float]
+    regulariser: Regulariser
     learn_basis: bool
 
     def images(self, coefficients: Array) -> Array:
@@ -59,25 +67,27 @@ class _Problem:
         return coefficients[:, : self.plane[0] * self.plane[1]].reshape(-1, *self.plane)
 
 
-# After each iteration: U as images, V, and the squared norms of the three residuals.
+# After each iteration: U as images, V, and the squared norms of the residuals.
 _Steps = Iterator[tuple[Array, Array, tuple[float, ...]]]
 
 
 def run(
     cube: Array,
     rank: int,
-    tau: tuple[float, float],
+    regulariser: Regulariser,
     beta: float,
     lam: float,
     schedule: Schedule,
     callback: Callable[[Iterate], object] | None = None,
     max_iterations: int = MAX_ITERATIONS,
     fixed_basis: Array | None = None,
+    tolerance: float | None = None,
 ) -> Solution:
     """Solve the model for arguments that are already checked. V is held at `fixed_basis`."""
     with single_threaded_blas():
-        steps, norm, tolerance = _begin(cube, rank, tau, beta, lam, schedule, fixed_basis)
-        held = schedule.held_iterations if isinstance(schedule, Together) else 0
+        steps, norm, usual = _begin(cube, rank, regulariser, beta, lam, schedule, fixed_basis)
+        tolerance = usual if tolerance is None else tolerance
+        held = schedule.held_iterations if isinstance(schedule, Fused) else 0
         history: list[tuple[float, ...]] = []
         for iteration in range(1, max_iterations + 1):
             images, basis, squares = next(steps)
@@ -105,43 +115,47 @@ def run(
 def _begin(
     cube: Array,
     rank: int,
-    tau: tuple[float, float],
+    regulariser: Regulariser,
     beta: float,
     lam: float,
     schedule: Schedule,
     fixed_basis: Array | None,
 ) -> tuple[_Steps, float, float]:
-    """The iterations to come, ‖Y‖ and the tolerance."""
+    """Set up the start, and return the iterations to come, ‖Y‖ and the schedule's tolerance."""
     rows, columns, bands = cube.shape
     pixels = np.ascontiguousarray(cube, working_dtype(cube)).reshape(-1, bands)
     data = DataTerm(pixels, schedule, beta, lam)
     check_unit_range(cube, peak=data.largest, mean_square=data.energy / cube.size)
     norm = float(np.sqrt(data.energy)) or 1.0
-    problem = _Problem(data, (rows, columns), tau, learn_basis=fixed_basis is None)
+    problem = _Problem(data, (rows, columns), regulariser, learn_basis=fixed_basis is None)
 
     def first_basis(directions: Array) -> Array:
         basis = directions if fixed_basis is None else fixed_basis
         return np.ascontiguousarray(basis * np.where(basis.sum(axis=0) < 0, -1, 1), pixels.dtype)
 
-    if isinstance(schedule, InTurn):
+    if isinstance(schedule, Alternating):
         gram = start.gram_matrix(pixels)
         basis = first_basis(start.leading_directions(gram, rank))
-        steps = _in_turn(problem, schedule, basis, schedule.initial_penalty(gram))
+        steps = _alternating_steps(problem, schedule, basis, schedule.initial_penalty(gram))
         return steps, norm, schedule.tolerance
     gram = start.sampled_gram(pixels)
     noise = start.noise_size(gram, rank, len(pixels))
     basis = first_basis(start.smooth_directions(gram, data.pooled_gram, rank))
-    steps = _together(problem, schedule, basis, schedule.initial_penalty(noise, beta, lam))
+    steps = _fused_steps(problem, schedule, basis, schedule.initial_penalty(noise, beta, lam))
     return steps, norm, schedule.tolerance_for(noise * np.sqrt(cube.size) / norm)
 
 
-def _in_turn(problem: _Problem, schedule: InTurn, basis: Array, mu: float) -> _Steps:
+def _alternating_steps(problem: _Problem, schedule: Alternating, basis: Array, mu: float) -> _Steps:
     data = problem.data
     coefficients, projection = data.project_cube(basis), data.project_cube(basis)
     images, targets = problem.images(coefficients), problem.images(projection)
-    tv = TvTerm(images, problem.tau, schedule.ridge)
+    u_step = (
+        TvTerm(images, problem.regulariser, schedule.ridge)
+        if isinstance(problem.regulariser, tuple)
+        else PriorStep(images, problem.regulariser)
+    )
     while True:
-        tv_squares = tv.update(targets, mu)
+        tv_squares = u_step.update(mu, targets)
         if problem.learn_basis and not schedule.basis_first:
             basis = polar(data.correlate(coefficients, basis)).astype(basis.dtype)
         next_mu = min(schedule.growth * mu, MAX_PENALTY)
@@ -158,11 +172,15 @@ def _in_turn(problem: _Problem, schedule: InTurn, basis: Array, mu: float) -> _S
             data.project(basis, projection)
 
 
-def _together(problem: _Problem, schedule: Together, basis: Array, mu: float) -> _Steps:
+def _fused_steps(problem: _Problem, schedule: Fused, basis: Array, mu: float) -> _Steps:
     coefficients = problem.data.project_cube(basis)
     images = problem.images(coefficients)
-    tv = TvDual(images, problem.tau, schedule.dual_step, schedule.dual_rounds)
-    tv.update(mu)
+    u_step = (
+        TvDual(images, problem.regulariser, schedule.dual_step, schedule.dual_rounds)
+        if isinstance(problem.regulariser, tuple)
+        else PriorStep(images, problem.regulariser)
+    )
+    u_step.update(mu)
     for done in itertools.count():
         next_mu = min(schedule.growth * mu, MAX_PENALTY)
         learn = problem.learn_basis and done >= schedule.held_iterations
@@ -172,4 +190,4 @@ def _together(problem: _Problem, schedule: Together, basis: Array, mu: float) ->
         if learn:
             basis = polar(correlation).astype(basis.dtype)
         mu = next_mu
-        yield images, basis, (square, *tv.update(mu))
+        yield images, basis, (square, *u_step.update(mu))

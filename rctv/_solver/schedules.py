@@ -13,7 +13,7 @@ MAX_ITERATIONS = 100
 
 
 @dataclass(frozen=True)
-class InTurn:
+class Alternating:
     """Every variable is minimised in turn, from the leading singular vectors of Y."""
 
     basis_first: bool  # V before U
@@ -31,7 +31,7 @@ class InTurn:
 
 
 @dataclass(frozen=True)
-class Together:
+class Fused:
     """E and S are minimised together, and one pass over the cube gives the next U and V."""
 
     penalty: float  # μ₀ over the curvature of the loss
@@ -54,23 +54,22 @@ class Together:
         return max(self.tolerance, self.noise_tolerance * noise_share)
 
 
-Schedule = InTurn | Together
+Schedule = Alternating | Fused
 
-SCHEDULES: dict[str, Schedule] = {
-    "paper": InTurn(
-        basis_first=True, penalty=1e-3, per_spectral_norm=False, growth=1.25, tolerance=1e-3
-    ),
-    "authors": InTurn(
-        basis_first=False, penalty=1, per_spectral_norm=True, growth=1.5, tolerance=1e-5, ridge=1e-4
-    ),
-    "fast": Together(
-        penalty=1.1,
-        growth=1.3,
-        tolerance=2e-4,
-        noise_tolerance=0.015,
-        relaxation=0.7,
-        dual_step=0.45,
-        dual_rounds=2,
-        held_iterations=2,
-    ),
-}
+PAPER = Alternating(
+    basis_first=True, penalty=1e-3, per_spectral_norm=False, growth=1.25, tolerance=1e-3
+)
+AUTHORS = Alternating(
+    basis_first=False, penalty=1, per_spectral_norm=True, growth=1.5, tolerance=1e-5, ridge=1e-4
+)
+FAST = Fused(
+    penalty=1.1,
+    growth=1.3,
+    tolerance=2e-4,
+    noise_tolerance=0.015,
+    relaxation=0.7,
+    dual_step=0.45,
+    dual_rounds=2,
+    held_iterations=2,
+)
+SCHEDULES: dict[str, Schedule] = {"paper": PAPER, "authors": AUTHORS, "fast": FAST}

@@ -1,13 +1,24 @@
-"""Calling a user's prior from code that keeps its images in another layout."""
+"""What a prior is, and how code that keeps its images in another layout calls one."""
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from rctv._cube import Array
 from rctv.errors import InputError
+
+
+class Prior(Protocol):
+    """Any function, or object with a `__call__`, that removes white Gaussian noise from images."""
+
+    def __call__(self, images: Array, variance: Any, /) -> Array:
+        """Denoise (rows, columns, R) images, and return an array of that shape.
+
+        `variance` is that of their noise. `rctv.solve` gives a number, and `rctv.denoise` gives an
+        array of (rows, columns). The function may overwrite both arguments.
+        """
 
 
 def check_prior(prior: Any) -> None:
@@ -16,7 +27,7 @@ def check_prior(prior: Any) -> None:
     if inspect.isclass(prior):
         raise InputError(f"{wanted}, but is a class. Pass an instance: {prior.__name__}(...).")
     if not callable(prior):
-        raise InputError(f"{wanted}, but is {prior!r}.")
+        raise InputError(f"{wanted}, but is {prior!r}. rctv.priors has some.")
     try:
         inspect.signature(prior).bind(None, None)
     except TypeError as error:
@@ -28,7 +39,7 @@ def check_prior(prior: Any) -> None:
         pass
 
 
-def apply_prior(prior: Callable[..., Any], images: Array, variance: Array | float) -> Array:
+def apply_prior(prior: Prior, images: Array, variance: Array | float) -> Array:
     """The prior's result, checked to be finite and of the images' shape, and in their type.
 
     The prior may overwrite or keep its arguments, so they must be the caller's to give away.
@@ -57,7 +68,7 @@ def apply_prior(prior: Callable[..., Any], images: Array, variance: Array | floa
     return result
 
 
-def on_bil(prior: Callable[..., Any]) -> Callable[[Array, Array], Array]:
+def on_bil(prior: Prior) -> Callable[[Array, Array], Array]:
     """`prior` as a function of float32 (rows, R, columns) images and a (rows, columns) variance.
 
     That function returns a new C-contiguous array, and leaves its arguments as they are.

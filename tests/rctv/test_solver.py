@@ -1,5 +1,6 @@
 import multiprocessing
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,16 +10,23 @@ import rctv
 from rctv._methods import rctv as rctv_method
 from rctv._numerics.operators import difference, difference_adjoint, soft
 from rctv._solver import SCHEDULES, admm
+from rctv._solver.algorithm1 import algorithm1
+from rctv._solver.fast_reference import fast_reference
 from rctv._solver.kernels import data_term
 from rctv._solver.kernels.tv_dual import TvDual
 from rctv._solver.kernels.tv_term import TvTerm
-from rctv._solver.reference import solve_reference
 from rctv.errors import InputError
 from rctv.experiments.config.noise import noise_case, noise_rng
 from rctv.metrics import mpsnr
 
 MIXED = {"rank": 5, "tau": 0.8}
 GAUSSIAN = {"rank": 5, "tau": 0.2, "beta": 1.0, "lam": 100.0}
+
+
+def solve_reference(cube, *, schedule, **parameters):
+    if schedule == "fast":
+        return fast_reference(cube, **parameters)
+    return algorithm1(cube, schedule=SCHEDULES[schedule], **parameters)
 
 
 def random_cube(shape, seed=0):
@@ -132,7 +140,7 @@ def test_coefficient_step_solves_the_dense_system(shape):
     rhs = targets.ravel() + sum(
         D.T @ soft(D @ images.ravel(), t / mu) for D, t in zip(matrices, tau, strict=True)
     )
-    TvTerm(images, tau).update(targets, mu)
+    TvTerm(images, tau).update(mu, targets)
     np.testing.assert_allclose(images.ravel(), np.linalg.solve(system, rhs), atol=1e-12)
 
 
@@ -141,7 +149,7 @@ def test_dual_steps_reach_the_minimiser_that_exact_steps_reach():
     by_exact, by_dual = targets.copy(), targets.copy()
     exact, dual = TvTerm(by_exact, tau), TvDual(by_dual, tau, 0.45, 2)
     for _ in range(300):
-        exact.update(targets.copy(), mu)
+        exact.update(mu, targets.copy())
         by_dual[:] = targets
         dual.update(mu)
     np.testing.assert_allclose(by_dual, by_exact, atol=1e-6)
@@ -183,6 +191,17 @@ def test_infinite_lam_leaves_no_sparse_term(reference):
     np.testing.assert_allclose(large, infinite, atol=1e-8)
 
 
+@pytest.mark.parametrize("schedule", SCHEDULES)
+def test_the_stop_follows_max_iterations_and_tolerance(reference, schedule):
+    solve = partial(rctv.solve, reference["mixed"], schedule=schedule, **MIXED)
+    endless, cut = solve(tolerance=0, max_iterations=110), solve(max_iterations=3)
+    assert (endless.iterations, cut.iterations) == (110, 3)
+    assert not endless.converged and not cut.converged
+    assert np.array_equal(cut.residuals, endless.residuals[:3])
+    tight = solve(tolerance=1e-4)
+    assert tight.converged and tight.residuals[-1].max() < 1e-4 <= tight.residuals[-2].max()
+
+
 def test_callback_sees_every_iteration(reference):
     seen = []
     result = rctv.solve(
@@ -208,6 +227,8 @@ def test_callback_sees_every_iteration(reference):
         (np.zeros((8, 8, 6)), {"tau": (1, 2, 3)}, "pair"),
         (np.zeros((8, 8, 6)), {"lam": 0}, "lam"),
         (np.zeros((8, 8, 6)), {"schedule": "quick"}, "paper, authors, fast"),
+        (np.zeros((8, 8, 6)), {"max_iterations": 0}, "max_iterations"),
+        (np.zeros((8, 8, 6)), {"tolerance": np.nan}, "tolerance"),
     ],
 )
 def test_bad_input_is_named(cube, arguments, message):

@@ -14,7 +14,7 @@ from rctv._cube import Array
 from rctv._runtime.threads import for_blocks
 from rctv._solver.kernels.data_kernels import BAND_GROUP, pack, sweep
 from rctv._solver.kernels.lanes import FOLDED_BYTES, LANE_BYTES, aligned_empty
-from rctv._solver.schedules import Schedule, Together
+from rctv._solver.schedules import Fused, Schedule
 from rctv._solver.start import POOL
 
 _TASK_VALUES = 1 << 19
@@ -29,15 +29,15 @@ class DataTerm:
 
     def __init__(self, pixels: Array, schedule: Schedule, beta: float, lam: float) -> None:
         self._beta, self._lam = beta, lam
-        self._together = isinstance(schedule, Together)
-        self._relaxation = schedule.relaxation if isinstance(schedule, Together) else 1.0
+        self._fused = isinstance(schedule, Fused)
+        self._relaxation = schedule.relaxation if isinstance(schedule, Fused) else 1.0
         count, bands = pixels.shape
         width = LANE_BYTES // pixels.itemsize
         self._blocks = -(-count // width)
         shape = (self._blocks * bands, width)
         self._y, self._z = aligned_empty((2, *shape), pixels.dtype)
         # Only a schedule that updates U and V in turn comes back to T a second time.
-        self._stored_t = None if self._together else aligned_empty(shape, pixels.dtype)
+        self._stored_t = None if self._fused else aligned_empty(shape, pixels.dtype)
         self._t: Array | None = self._y
         self._last_mu = 0.0
         self._task = max(1, _TASK_VALUES // (bands * width))
@@ -96,7 +96,7 @@ class DataTerm:
                 last_mu / mu,
                 mu / next_mu,
                 1 / (1 + mu / (2 * self._beta)),
-                0 if self._together else mu / (mu + 2 * self._beta),
+                0 if self._fused else mu / (mu + 2 * self._beta),
                 self._relaxation if last_mu else 1,
                 1 + last_mu / (2 * self._beta),
             ]

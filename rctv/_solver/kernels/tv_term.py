@@ -23,7 +23,7 @@ class TvTerm:
         self._multipliers = np.zeros((rank, 2, rows, columns), images.dtype)
         self._system = PeriodicSystem((rows, columns), images.dtype, 1 + ridge, (1, 1))
 
-    def update(self, targets: Array, mu: float) -> Array:
+    def update(self, mu: float, targets: Array) -> Array:
         """One step on τ·TV(U) + (μ/2)‖U − targets‖², in place; `targets` is used up.
 
         Returns ‖D₁U − G₁‖² and ‖D₂U − G₂‖².
