@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from rctv.experiments.report import tables
-from rctv.experiments.report.output import curation, table_formats
+from rctv.experiments.report.output import curation, markdown
 from rctv.experiments.report.runs import selection
 from rctv.experiments.tracking import csv_file
 
@@ -21,7 +21,7 @@ def test_each_table_has_its_runs_numbers_and_says_which_are_from_older_code():
     names = curation.short_names(table.name for table in built)
     for table in built:
         path = ROOT / "results" / "tables" / f"{names[table.name]}.md"
-        is_current = path.read_text("utf-8") == table_formats.markdown(table)
+        is_current = path.read_text("utf-8") == markdown.table_text(table)
         assert is_current, f"{path.name} is out of date. {ADVICE}"
 
 

@@ -22,7 +22,7 @@ from rctv.experiments.bench.estimate import Estimate, estimate
 from rctv.experiments.bench.execute import describe
 from rctv.experiments.bench.plan import SIGMA_ONLY_TOLD, Run, plan_runs
 from rctv.experiments.bench.progress import Watcher, duration
-from rctv.experiments.report.output.table_formats import terminal_table
+from rctv.experiments.report.output.terminal import terminal_table
 from rctv.experiments.tracking import records as tracked_runs
 from rctv.experiments.tracking.store import Store, database_path, resolve_uri, shown
 from rctv.experiments.ui import save_view

@@ -115,8 +115,7 @@ def _widths(text: str) -> tuple[float, float]:
 
 
 def _report(options: argparse.Namespace) -> None:
-    from rctv.experiments.report import tables
-    from rctv.experiments.report import write as text_files
+    from rctv.experiments.report import tables, write
     from rctv.experiments.report.output import figure_folder
     from rctv.experiments.tracking import csv_file
     from rctv.experiments.tracking import records as tracked
@@ -129,7 +128,7 @@ def _report(options: argparse.Namespace) -> None:
     inputs = {path.resolve() for path in options.from_csv or []}
     if options.with_published:
         inputs.add(_published_path(options).resolve())
-    files = text_files.TextFiles(options.out, inputs, options.curate)
+    files = write.TextFiles(options.out, inputs, options.curate)
     if store:
         files.write_runs(own)
     statistics = tables.Statistics(options.spread, options.significance)

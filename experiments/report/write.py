@@ -11,10 +11,10 @@ from rctv._runtime.folders import atomic_path
 from rctv.errors import InputError
 from rctv.experiments.report import summary, tables
 from rctv.experiments.report.beside import literature, paper
-from rctv.experiments.report.output import curation, figure_folder, index, table_formats
+from rctv.experiments.report.output import csv, curation, figure_folder, index, latex, markdown
 from rctv.experiments.tracking import csv_file
 
-_FORMATS = {"md": table_formats.markdown, "tex": table_formats.latex, "csv": table_formats.csv_text}
+_FORMATS = {"md": markdown.table_text, "tex": latex.table_text, "csv": csv.table_text}
 
 
 @dataclass
@@ -49,7 +49,7 @@ class TextFiles:
                 self._write(f"tables/{table.name}.{suffix}", as_text(table))
             print(f"{self.folder / 'tables' / table.name}.md (.tex, .csv)")
         if written:
-            self._write("tables/all.tex", table_formats.latex_document(written))
+            self._write("tables/all.tex", latex.document(written))
         if self.curated:
             for gone in index.listed_tables(self.folder) - {table.name for table in written}:
                 for suffix in _FORMATS:

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from rctv.errors import InputError
-from rctv.experiments.tracking import records
+from rctv.experiments.tracking import migrate, records
 from rctv.experiments.tracking.numbers import tidied
 from rctv.experiments.tracking.records import COLUMNS, IDENTITY, MEASURED, SLOT, WHOLE
 
@@ -48,7 +48,7 @@ def read_csv(*paths: Path) -> pd.DataFrame:
             "table. Give the files of one report only."
         )
     runs = records.with_tidy_variants(runs).drop_duplicates(SLOT, ignore_index=True)
-    return runs.assign(table=records.table_names(runs))[list(COLUMNS)]
+    return migrate.converted(runs).assign(table=records.table_names(runs))[list(COLUMNS)]
 
 
 def _read_one(path: Path) -> pd.DataFrame:

@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from rctv.errors import InputError
-from rctv.experiments.tracking.fingerprint import digest, is_from_first_release
+from rctv.experiments.tracking import migrate
+from rctv.experiments.tracking.fingerprint import digest
 from rctv.experiments.tracking.numbers import tidied, tidied_text
 from rctv.experiments.tracking.store import FORMAT_VERSION, REQUEST_PREFIX, Store, is_finished
 
@@ -98,28 +99,15 @@ def current(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
         return pd.DataFrame(columns=COLUMNS)
     # A skip says only that something is missing on one machine, so it replaces nothing.
     runs = runs.assign(ran=runs.status != "skipped").sort_values(["ran", "time"], kind="stable")
-    # The first release's versions cannot be set against today's, so its runs stay until each is
-    # made again, or is seen to have had another input.
-    runs = with_tidy_variants(runs).assign(old=runs.code_version.map(is_from_first_release))
+    runs = migrate.converted(with_tidy_variants(runs)).assign(old=migrate.is_first_release)
     for version, scope in _SCOPES.items():
         # Rows restored from a CSV file of format 1 have no versions.
         latest = runs.groupby([*_TABLE, *scope, "old"])[version].transform("last")
         runs = runs[(runs[version] == latest) | (runs.old & (runs[version] == ""))]
-    runs = runs[~(runs.old & _has_other_input(runs))]
+    runs = runs[~migrate.has_other_input(runs, _TABLE, _CASE)]
     runs = runs.drop_duplicates(SLOT, keep="last").sort_values(SLOT, ignore_index=True)
     runs["table"] = table_names(runs)
     return runs[list(COLUMNS)].astype(dict.fromkeys(MEASURED, float))
-
-
-def _has_other_input(runs: pd.DataFrame) -> pd.Series:
-    """True for all rows of a case in which an old and a new run differ in a scene or its noise."""
-    differs = pd.Series(False, runs.index)
-    for column, place in (("scene_version", []), ("input_hash", [*_CASE, "seed"])):
-        known = runs[column].where(runs[column] != "")
-        groups = [runs[name] for name in (*_TABLE, "scene", *place)]
-        today = known.where(~runs.old).groupby(groups).transform("last")
-        differs |= runs.old & known.notna() & today.notna() & (known != today)
-    return differs.groupby([runs[name] for name in (*_TABLE, *_CASE)]).transform("any")
 
 
 def with_tidy_variants(runs: pd.DataFrame) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from omegaconf import OmegaConf
 from rctv.errors import InputError
 from rctv.experiments.config.compose import method_names
 from rctv.experiments.config.scenes import import_target
-from rctv.experiments.tracking import fingerprint as fingerprints
+from rctv.experiments.tracking import fingerprint
 from rctv.experiments.tracking.fingerprint import digest, files_digest, source_code
 from rctv.experiments.tracking.fingerprint.source_code import imported_modules
 from rctv.experiments.tracking.fingerprint.syntax import syntax_digest
@@ -72,7 +72,7 @@ def digest_of(tmp_path_factory, monkeypatch):
             patch.syspath_prepend(folder)
             for function in vars(source_code).values():
                 getattr(function, "cache_clear", int)()
-            return fingerprints.code_digest.__wrapped__(module)
+            return fingerprint.code_digest.__wrapped__(module)
 
     return find
 
@@ -139,7 +139,7 @@ def test_a_library_on_the_path_is_not_taken_for_the_users_code(tmp_path):
     )
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}
     printed = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
-    assert printed.split() == [fingerprints.code_digest("rctv.baselines.hsi_cnn"), "mine"]
+    assert printed.split() == [fingerprint.code_digest("rctv.baselines.hsi_cnn"), "mine"]
 
 
 @pytest.mark.parametrize(
@@ -168,7 +168,7 @@ def test_named_files_count_by_their_content(tmp_path, monkeypatch, parameters, i
 
 def test_other_texts_name_no_file_and_a_huge_folder_is_refused(tmp_path, monkeypatch):
     assert files_digest({"a": "fast", "b": "", "c": "x" * 5000, "d": "\0", "e": "~no/x"}, {}) == ""
-    monkeypatch.setattr(fingerprints, "MAX_FILES", 0)
+    monkeypatch.setattr(fingerprint, "MAX_FILES", 0)
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match=r"info\.ignore_files"):
         files_digest({"scratch": str(tmp_path)}, {})

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rctv.experiments.report.figures import _markers as _looks
+from rctv.experiments.report.figures import _markers
 from rctv.experiments.report.figures import _style as style
 from rctv.experiments.report.figures._extracts import require
 from rctv.experiments.report.figures._study import Study, machine_note, protocol_note
@@ -97,7 +97,7 @@ def size(studies: Sequence[Study]) -> Iterator[Sketch]:
     for (case, title), line in points.groupby(["case", "title"], sort=False):
         label = title if len(cases) == 1 else f"{title}, case {case}"
         look = looks[str(title)]
-        look = _looks.varied(look, cases.index(case)) if len(cases) > 1 else look
+        look = _markers.varied(look, cases.index(case)) if len(cases) > 1 else look
         plot.plot(line.millions, line.seconds, label=label, **look)
     style.logarithmic(plot, "x", points.millions)
     style.logarithmic(plot, "y", points.seconds)
@@ -134,7 +134,7 @@ def _series(studies: Sequence[Study], *varied: str) -> dict[str, list[Study]]:
     return {name: members for name, members in series.items() if len(members) > 1}
 
 
-def _against(looks: _looks.Looks, points: pd.DataFrame, axis: str) -> Figure:
+def _against(looks: _markers.Looks, points: pd.DataFrame, axis: str) -> Figure:
     """MPSNR against the column `at`, with a plot for each `panel` and a line for each method."""
     panels, by_title = list(points.groupby("panel", sort=False)), looks.by_title(points)
     columns = style.even_columns(len(panels), 3)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from rctv.experiments.report.figures import _markers as _looks
+from rctv.experiments.report.figures import _markers
 from rctv.experiments.report.figures import _style as style
 from rctv.experiments.report.figures._extracts import require
 from rctv.experiments.report.figures._study import Study
@@ -73,7 +73,7 @@ def _along(study: Study, name: str, points: pd.DataFrame, suffix: str) -> Sketch
         at = places[np.searchsorted(values, line[f"at_{name}"])]
         label = ", ".join(filter(None, [f"Case {case}", str(series)]))
         for plot, metric in zip(axes, metrics, strict=True):
-            plot.plot(at, line[metric], label=label, **_looks.varied(look, index))
+            plot.plot(at, line[metric], label=label, **_markers.varied(look, index))
     for plot, metric in zip(axes, metrics, strict=True):
         plot.set(xlabel=symbol, ylabel=_AXES[metric])
         style.ticks(plot, places, values)
@@ -102,7 +102,7 @@ def _trials(study: Study, names: Sequence[str], points: pd.DataFrame, suffix: st
         placed = points.assign(at=style.numeric_axis(plot, points[f"at_{name}"]))
         for index, (key, tried) in enumerate(placed.groupby(["case", "series"], sort=False)):
             label = ", ".join(filter(None, [f"Case {key[0]}", str(key[1])]))
-            point = _looks.as_point(_looks.varied(look, index))
+            point = _markers.as_point(_markers.varied(look, index))
             plot.plot(tried["at"], tried.mpsnr, label=label, **point)
             best = tried.loc[tried.mpsnr.idxmax()]
             plot.plot(best["at"], best.mpsnr, "o", c=style.BLACK, fillstyle="none", markersize=14)

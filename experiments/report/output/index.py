@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from rctv.experiments.report.output import figure_folder, markup
+from rctv.experiments.report.output import figure_folder, markdown
 from rctv.experiments.report.tables import captions
 
 NAME = "README.md"
@@ -39,7 +39,7 @@ def text(runs: pd.DataFrame, files: Mapping[str, Mapping[str, str]], folder: Pat
     rows = [_row(runs[runs.table == name], own) for name, own in files.items()]
     header = ["Table", "Scenes", "Methods", "Made with", "Also", "`--tables`"]
     parts = [MARK, "# Tables and figures"]
-    parts += [markup.grid(header, rows), _OLDER] * bool(rows)
+    parts += [markdown.grid(header, rows), _OLDER] * bool(rows)
     present = [name for name in _OTHER_FILES if (folder / name).is_file()]
     parts.append("\n".join(f"- [{name}]({name}): {_OTHER_FILES[name]}" for name in present))
     if figures := figure_folder.read_index(folder / "figures"):
@@ -53,7 +53,7 @@ def _row(runs: pd.DataFrame, files: Mapping[str, str]) -> list[str]:
     also += [f"[{s.replace('-', ' ')}](tables/{name}.md)" for s, name in files.items() if s]
     finished = runs[runs.status == "finished"]
     return [
-        f"[{markup.escaped(captions.title(records[0]))}](tables/{stem}.md)",
+        f"[{markdown.escaped(captions.title(records[0]))}](tables/{stem}.md)",
         f"{runs.scene.nunique()} of {captions.size_text(records)}",
         str(finished.method.nunique()),
         captions.age(finished.note),
@@ -71,10 +71,10 @@ def _figures(figures: Sequence[Mapping[str, str]], runs: pd.DataFrame) -> Iterat
         if behind.empty:  # a figure that spans the tables of one study and data set
             series = finished.study + "-" + finished.dataset + "-"
             behind = finished[series.map(table.startswith).astype(bool)]
-        yield f"### {markup.escaped(heading)}"
+        yield f"### {markdown.escaped(heading)}"
         yield f"Made with {captions.age(behind.note)}." * bool(len(behind))
         yield "\n".join(
-            f"- [{markup.escaped(one['title'])}](figures/{one['name']}.png) "
+            f"- [{markdown.escaped(one['title'])}](figures/{one['name']}.png) "
             f"([PDF](figures/{one['name']}.pdf))"
             for one in own
         )

@@ -8,9 +8,7 @@ import pandas as pd
 from rctv.errors import InputError
 from rctv.experiments.report.tables import variants
 from rctv.experiments.report.tables.captions import OLDER_CODE
-from rctv.experiments.tracking import fingerprint as fingerprints
-
-_AS_RELEASED = "Run with another version of the method's code."  # the note in a first runs.csv
+from rctv.experiments.tracking import fingerprint
 
 
 def matching(known: Sequence[str], patterns: Sequence[str] | None, what: str) -> list[str]:
@@ -50,10 +48,10 @@ def without_respellings(runs: pd.DataFrame) -> pd.DataFrame:
 def with_older_code_marked(runs: pd.DataFrame) -> pd.DataFrame:
     """Add a note to the runs whose method has been edited since. One that has it keeps it."""
     versions = list(zip(runs.module, runs.code_version, strict=True))
-    changed = {version: fingerprints.code_has_changed(*version) for version in set(versions)}
+    changed = {version: fingerprint.code_has_changed(*version) for version in set(versions)}
     notes = []
     for note, status, version in zip(runs.note, runs.status, versions, strict=True):
-        own = note.removesuffix(OLDER_CODE).removesuffix(_AS_RELEASED)
+        own = note.removesuffix(OLDER_CODE)
         older = own != note or (changed[version] and status == "finished")
         notes.append(f"{own.strip()} {OLDER_CODE}".strip() if older else note)
     return runs.assign(note=notes)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from rctv.experiments.report import tables
-from rctv.experiments.report.output import markup
+from rctv.experiments.report.output import markdown
 from rctv.experiments.report.output.index import MARK
 from rctv.experiments.report.runs import published
 from rctv.experiments.report.summary import claims, sensitivity
@@ -70,27 +70,27 @@ def _in_brief(source: Source) -> Iterator[str]:
     for row in rows:
         if done := {at: row.cells[at].value for at in others if row.cells[at].complete}:
             best = max(done, key=done.__getitem__)
-            shown[best] = markup.escaped(table.columns[best].title)
+            shown[best] = markdown.escaped(table.columns[best].title)
     lines = [
         [name, *(row.cells[at].text for row in [*rows, table.rows[-1]])]
         for at, name in shown.items()
     ]
     header = ["MPSNR in dB", *(_BRIEF_CASES[row.case] for row in rows), "Seconds"]
-    yield markup.grid(header, lines, len(rows) + 1)
+    yield markdown.grid(header, lines, len(rows) + 1)
     yield source.line
 
 
 def _main(source: Source, figures: Sequence[Mapping[str, Any]]) -> Iterator[str]:
     table = source.table
     rows = [row for row in table.rows if row.metric in ("mpsnr", "seconds")]
-    header = ["MPSNR in dB", *(markup.escaped(row.case) for row in rows[:-1]), "Seconds"]
+    header = ["MPSNR in dB", *(markdown.escaped(row.case) for row in rows[:-1]), "Seconds"]
     lines = [
-        [markup.title(column), *(markup.number(row.cells[at]) for row in rows)]
+        [markdown.title(column), *(markdown.number(row.cells[at]) for row in rows)]
         for at, column in enumerate(table.columns)
     ]
     yield source.line
-    yield markup.grid(header, lines, len(rows))
-    yield markup.notes(table.footnotes, [r for r in table.remarks if r != captions.UNITS])
+    yield markdown.grid(header, lines, len(rows))
+    yield markdown.notes(table.footnotes, [r for r in table.remarks if r != captions.UNITS])
     for kind in _MAIN_FIGURES:
         for one in [f for f in figures if (f["table"], f["kind"]) == (table.name, kind)][:1]:
-            yield f"![{markup.escaped(one['title'])}](figures/{one['name']}.png)"
+            yield f"![{markdown.escaped(one['title'])}](figures/{one['name']}.png)"

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rctv.experiments.report import tables
 from rctv.experiments.report.beside import paper
-from rctv.experiments.report.output import markup
+from rctv.experiments.report.output import markdown
 from rctv.experiments.report.summary import verdicts
 from rctv.experiments.report.tables import Column, Row, Table, captions, cells
 from rctv.experiments.report.tables.cells import Cell
@@ -34,7 +34,7 @@ class Source:
 
     @property
     def link(self) -> str:
-        return f"[{markup.escaped(captions.title(self.runs.iloc[0]))}](tables/{self.stem}.md)"
+        return f"[{markdown.escaped(captions.title(self.runs.iloc[0]))}](tables/{self.stem}.md)"
 
     @property
     def line(self) -> str:
@@ -75,7 +75,7 @@ def scores(source: Source) -> Iterator[str]:
 
     lines = [[case, *(both(case, m) for m in _METRICS)] for case in dict.fromkeys(found.case)]
     yield f"{source.line} The paper's numbers are in brackets."
-    yield markup.grid(["Case", *map(tables.HEADINGS.__getitem__, _METRICS)], lines, len(_METRICS))
+    yield markdown.grid(["Case", *map(tables.HEADINGS.__getitem__, _METRICS)], lines, len(_METRICS))
 
 
 def _field(
@@ -108,18 +108,18 @@ def _contests(
             if case in _MIXED_CASES or not only_mixed:
                 outcomes.update(verdict.outcome for verdict in found.values())
             texts = [_verdict_text(found[m], m) if m in found else cells.ABSENT for m in _METRICS]
-            lines.append([markup.escaped(case), str(len(first[1])), *texts])
+            lines.append([markdown.escaped(case), str(len(first[1])), *texts])
         if lines:
             header = ["Case", "Rivals", *map(tables.HEADINGS.__getitem__, _METRICS)]
-            parts += [source.line + _tally(outcomes, only_mixed), markup.grid(header, lines)]
+            parts += [source.line + _tally(outcomes, only_mixed), markdown.grid(header, lines)]
     return parts
 
 
 def _verdict_text(verdict: verdicts.Verdict, metric: str) -> str:
     lead = cells.format_value(metric, verdict.lead, signed=True)
     if not verdict.outcome:
-        return f"{markup.escaped(verdict.rival)}: {lead}"
-    return f"{verdict.outcome} {markup.escaped(verdict.rival)}: {lead}, p = {verdict.p:.2g}"
+        return f"{markdown.escaped(verdict.rival)}: {lead}"
+    return f"{verdict.outcome} {markdown.escaped(verdict.rival)}: {lead}, p = {verdict.p:.2g}"
 
 
 def _tally(outcomes: Mapping[str, int], only_mixed: bool) -> str:
@@ -139,6 +139,6 @@ def times(sources: Sequence[Source]) -> list[str]:
             wins = sum(own < rivals[name].by_scene[s] for s, own in ours.by_scene.items())
             numbers = ours.text, rivals[name].text, f"{rivals[name].value / ours.value:.1f}×"
             won = f"{wins} of {len(ours.by_scene)}"
-            lines.append([source.link, markup.escaped(name), *numbers, won])
+            lines.append([source.link, markdown.escaped(name), *numbers, won])
     header = ["Table", "Quickest rival", "RCTV, s", "Rival, s", "Ratio", "Scenes won"]
-    return [markup.grid(header, lines, 4)] * bool(lines)
+    return [markdown.grid(header, lines, 4)] * bool(lines)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from rctv.experiments.report.output import markup
+from rctv.experiments.report.output import markdown
 from rctv.experiments.report.tables import captions, variants
 
 _NEAR_DB = 0.5
@@ -20,7 +20,7 @@ def section(runs: pd.DataFrame) -> list[str]:
         for name, values in (variants.swept(scores.index) if len(scores) else {}).items():
             place = first.dataset_label, captions.case_name(first.noise, first.noise_variant)
             texts = *place, _SYMBOLS.get(name, name), *_ranges(scores.groupby(values).max())
-            lines.append(list(map(markup.escaped, texts)))
+            lines.append(list(map(markdown.escaped, texts)))
             used += list(own.note)
     if not lines:
         return []
@@ -28,7 +28,7 @@ def section(runs: pd.DataFrame) -> list[str]:
     return [
         "MPSNR in dB against each parameter, with the other one of its sweep at its best. "
         f"Made with {captions.age(used)}.",
-        markup.grid(header, lines, 4),
+        markdown.grid(header, lines, 4),
     ]
 
 

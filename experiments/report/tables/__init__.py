@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import Any
 
 import pandas as pd
@@ -11,7 +12,6 @@ import pandas as pd
 from rctv.experiments.report.tables import captions, cells, variants
 from rctv.experiments.report.tables.cells import Cell, Record
 from rctv.experiments.report.tables.reference import literature_numbers, paper_numbers
-from rctv.experiments.tracking.fingerprint import is_from_first_release
 
 HEADINGS = {
     "mpsnr": "MPSNR",
@@ -96,6 +96,12 @@ class Table:
     @property
     def quick(self) -> bool:
         return "quick" in self.dataset_variant.split(", ")
+
+    def rows_with_case_once(self) -> Iterator[tuple[str, Row]]:
+        """Each row with what its first column shows: the case's name, or "" after its first row."""
+        for case, rows in groupby(self.rows, key=lambda row: row.case):
+            for index, row in enumerate(rows):
+                yield ("" if index else case), row
 
     def derived(
         self, suffix: str, caption: str, columns: list[Column], rows: list[Row], remarks: list[str]
@@ -197,7 +203,7 @@ def _columns(
     labelled = Counter((records[0]["label"], key[1]) for key, records in by_method.items())
     columns = []
     for (method, variant), records in by_method.items():
-        family, in_paper = records[0]["family"], all(map(_is_in_paper, records))
+        family, in_paper = records[0]["family"], all(record["in_paper"] for record in records)
         group = _GROUPS[
             family if family == "blind" or (family in _GROUPS and in_paper) else "other"
         ]
@@ -219,12 +225,6 @@ def _columns(
         own = tuple(sorted([marks.setdefault(note, len(marks) + 1) for note in notes]))
         columns[index] = replace(column, marks=own)
     return columns, {mark: note for note, mark in marks.items()}
-
-
-def _is_in_paper(record: Record) -> bool:
-    # The first release stored true for every method whose config was silent.
-    defaulted = is_from_first_release(record["code_version"])
-    return record["in_paper"] and (not defaulted or paper_numbers.compares(record["method"]))
 
 
 def _notes(records: Sequence[Record], name_machines: bool) -> list[str]:

@@ -6,8 +6,8 @@ from typing import Any
 
 from rctv.experiments.report.tables import cells, significance
 from rctv.experiments.report.tables.cells import Cell, Record
+from rctv.experiments.tracking.fingerprint import OLDER_CODE
 
-OLDER_CODE = "Older code: run with another version of the method's code."
 CLIPPED = "Estimates are clipped to [0, 1] before scoring."
 WITH_PUBLISHED = "-with-published"
 PUBLISHED_VARIANT = "published"

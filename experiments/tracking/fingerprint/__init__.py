@@ -16,6 +16,7 @@ from rctv._cube import Array
 from rctv.errors import InputError
 from rctv.experiments.tracking.fingerprint import source_code
 
+OLDER_CODE = "Older code: run with another version of the method's code."
 MAX_FILES = 20_000
 MAX_BYTES = 50_000_000_000
 
@@ -62,14 +63,8 @@ def with_code(node: Any) -> Any:
     return replaced
 
 
-def is_from_first_release(code_version: str) -> bool:
-    return bool(re.fullmatch("[0-9a-f]{16}", code_version))
-
-
 def code_has_changed(module: str, code_version: str) -> bool:
     """Whether the module is known to differ from the one that had this digest."""
-    if is_from_first_release(code_version):
-        return True
     if source_code.find(module) is None:  # a user's module may just not be on the path
         return module.startswith("rctv.")
     return code_digest(module) != code_version

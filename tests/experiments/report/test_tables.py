@@ -11,7 +11,7 @@ import pytest
 from rctv.errors import InputError
 from rctv.experiments.report import tables
 from rctv.experiments.report.beside import literature, paper
-from rctv.experiments.report.output import table_formats
+from rctv.experiments.report.output import csv, latex, markdown
 from rctv.experiments.report.runs import published, selection
 from rctv.experiments.report.tables import captions, cells, significance
 from rctv.experiments.report.tables.captions import OLDER_CODE
@@ -142,7 +142,7 @@ def test_ours_stand_beside_the_papers_like_for_like():
     ours = compared[compared.method == "rctv"].set_index("metric")
     assert list(ours.index) == ["mpsnr", "mssim_paper", "ergas_paper", "msam", "seconds"]
     assert (ours.ours["mpsnr"], ours.paper["mpsnr"], ours.ours["mssim_paper"]) == (38, 37.46, 0.9)
-    text = table_formats.markdown(paper.beside(table))
+    text = markdown.table_text(paper.beside(table))
     assert "| +0.54 |" in text
     assert "Peng" in text
 
@@ -160,10 +160,10 @@ def awkward_runs():
 def test_text_stays_text_in_markdown_and_csv(tmp_path):
     frame = awkward_runs()
     (table,) = tables.build(frame)
-    lines = [line for line in table_formats.markdown(table).splitlines() if line.startswith("|")]
+    lines = [line for line in markdown.table_text(table).splitlines() if line.startswith("|")]
     assert len({line.replace(r"\|", "").count("|") for line in lines}) == 1
-    assert "<b>" not in table_formats.markdown(table)
-    for text in (table_formats.csv_text(table), csv_file.to_csv(frame)):
+    assert "<b>" not in markdown.table_text(table)
+    for text in (csv.table_text(table), csv_file.to_csv(frame)):
         assert ",=" not in text.replace('"', "")
     (tmp_path / "runs.csv").write_text(csv_file.to_csv(frame), encoding="utf-8")
     assert list(csv_file.read_csv(tmp_path / "runs.csv").label) == list(frame.label)
@@ -175,7 +175,7 @@ def test_the_latex_compiles_and_fits_its_pages(tmp_path):
     full = runs.current(record(*run) for run in product(methods, "xy", "abcdef"))
     (whole,) = tables.build(full)
     built = [whole, paper.beside(whole), *tables.build(awkward_runs())]
-    (tmp_path / "all.tex").write_text(table_formats.latex_document(built), encoding="ascii")
+    (tmp_path / "all.tex").write_text(latex.document(built), encoding="ascii")
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "all.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
@@ -210,7 +210,7 @@ def test_the_spread_over_scenes_is_apart_from_that_over_seeds():
     frame = runs.current([*by_scene("rctv", [30, 34]), *by_scene("rctv", [31, 35], seed=1)])
     (table,) = tables.build(frame, tables.Statistics(spread=True))
     assert row_of(table)["rctv"].text == "32.50 ± 2.83 (± 0.71)"
-    lines = table_formats.csv_text(table).splitlines()
+    lines = csv.table_text(table).splitlines()
     assert "c,mpsnr,0.5,32.5" in lines and f"c,mpsnr sd over scenes,0.0,{8**0.5}" in lines
     assert row_of(tables.build(frame)[0])["rctv"].text == "32.50"
 
@@ -233,7 +233,7 @@ def test_ties_are_shown_as_ties():
         "lrmr": (1, True),
     }
     assert row["lrtv"].statistics[cells.P_VALUE] == pytest.approx(3 * 2 / 2**10)
-    assert r"\textbf{29.94$^\dagger$}" in table_formats.latex(table)
+    assert r"\textbf{29.94$^\dagger$}" in latex.table_text(table)
 
 
 def test_the_p_values_are_those_of_all_sign_flips_under_holms_steps():
@@ -287,7 +287,7 @@ def test_the_first_releases_default_puts_no_users_method_in_the_paper():
 
 def test_the_five_models_times_stand_beside_the_papers():
     frame = runs.current([*both_scenes("rctv", seconds=2), *both_scenes("lrtv", seconds=9)])
-    lines = table_formats.markdown(paper.model_times(*tables.build(frame), frame)).splitlines()
+    lines = markdown.table_text(paper.model_times(*tables.build(frame), frame)).splitlines()
     assert lines[4] == "| all | Seconds: ours | – | – | 9.00 | – | 2.00 |"
     assert lines[5] == "|  | Relative to RCTV: ours | – | – | 4.50 | – | 1.00 |"
     assert lines[6] == "|  | Seconds: paper | 1593 | 195.6 | 270.6 | 67.6 | 11.2 |"

@@ -1,10 +1,21 @@
-"""Pieces of Markdown. Users' text stays text."""
+"""A table as Markdown, and its pieces. Users' text stays text."""
 
 import re
 from collections.abc import Iterable, Sequence
 
-from rctv.experiments.report.tables import Column
+from rctv.experiments.report.tables import Column, Table
 from rctv.experiments.report.tables.cells import Cell
+
+
+def table_text(table: Table) -> str:
+    header = ["Case", "Metric", *map(title, table.columns)]
+    rows = [
+        [escaped(case), row.heading, *map(number, row.cells)]
+        for case, row in table.rows_with_case_once()
+    ]
+    body = grid(header, rows, len(table.columns))
+    below = notes(table.footnotes, table.remarks)
+    return f"{escaped(table.caption)}\n\n{body}\n\n{below}\n"
 
 
 def escaped(text: str) -> str:
