@@ -124,7 +124,7 @@ def write(
 
 
 def _reopened(scene: Scene) -> Source | None:
-    """The file that `scene` was read from, unless it has changed or gone."""
+    """Return the file that `scene` was read from, unless it has changed or gone."""
     if (origin := scene._origin) is None:
         return None
     with suppress(OSError, InputError):
@@ -138,7 +138,7 @@ def _reopened(scene: Scene) -> Source | None:
 
 
 def _marked(array: Array, mask: Array, output: Output, scene: Scene | None) -> Array:
-    """`array` with a marker under `mask`. A pixel of fill gets its fill back."""
+    """Return `array` with a marker under `mask`. A pixel of fill gets its fill back."""
     nodata = output.metadata.nodata
     if scene is not None and scene._masked is not None and scene.data.shape == array.shape:
         if not scene._has_mask or (nodata is None and array.dtype.kind != "f"):

@@ -9,7 +9,7 @@ from rctv.io._gdal.side_files import header_of
 
 
 def list_cubes(top: Path) -> list[Path]:
-    """One path for each cube in `top` and its subfolders, found by name: a damaged one counts.
+    """List the cubes in `top` and its subfolders, found by name: a damaged one counts.
 
     An ENVI cube is listed by its header. Side files, previews and hidden files are passed over.
     """

@@ -13,9 +13,6 @@ from rctv.io._core.format import Format, Request, formats
 from rctv.io._core.scene import is_nodata, nodata_as
 from rctv.io._core.source import Source, reading
 from rctv.io._inspection import inspect_values
-from rctv.io._listing import list_cubes
-
-__all__ = ["list_cubes", "open_source"]
 
 
 def open_source(
@@ -72,7 +69,7 @@ def _format_of(path: Path) -> Format:
 
 
 def _join_band_nodata(source: Source) -> None:
-    """GDAL allows each band its own marker, but `Metadata` has one."""
+    """Read bands that differ in their nodata value with one marker, as `Metadata` has one."""
     extra = dict(source.metadata.extra)
     if (markers := extra.pop("band_nodata", None)) is None:
         return

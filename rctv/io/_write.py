@@ -62,11 +62,13 @@ class Output:
         self._overwrite, self._has_mask = overwrite, has_mask
         self.dtype = writer.dtype(dtype)
         self.metadata = _fitted(metadata, shape[2], self.dtype)
-        self._cube = NewCube(shape, self.dtype, self.metadata, source)
-        self.notes = [] if itself else self._notes()
+        self._cube = NewCube(
+            shape, self.dtype, self.metadata, source.geolocation if source else None
+        )
+        self.notes = [] if itself else self._notes(source)
 
-    def _notes(self) -> list[str]:
-        writer, source, name = self._writer, self._cube.source, self.path.name
+    def _notes(self, source: Source | None) -> list[str]:
+        writer, name = self._writer, self.path.name
         lost = writer.lost(self.metadata) + ["mask"] * (self._has_mask and not writer.holds_mask)
         if source is not None:
             if source.geolocation is not None and not writer.holds_geolocation:

@@ -26,7 +26,7 @@ class Claim(IntEnum):
 
 @dataclass(frozen=True)
 class Request:
-    """`band_axis` counts the axes of the array as the file stores it."""
+    """What the user asks to read. `band_axis` counts the axes as the file stores them."""
 
     path: Path
     variable: str | None = None
@@ -35,7 +35,10 @@ class Request:
 
 @dataclass(frozen=True, kw_only=True)
 class Format:
-    """`signatures` are first bytes. `claims` is for what neither they nor a suffix can tell."""
+    """A file format: how to recognise it, read it and write it.
+
+    `signatures` are first bytes. `claims` is for what neither they nor a suffix can tell.
+    """
 
     name: str
     open: Callable[[Request], Source]
@@ -46,7 +49,7 @@ class Format:
     writer: Writer | None = None
 
     def claim(self, path: Path, start: bytes) -> Claim:
-        """`start` is the first kilobyte of a file, and empty for a folder."""
+        """Rate a path, given the first kilobyte of the file, or no bytes for a folder."""
         named = bool(start) and path.suffix.lower() in self.suffixes
         return max(
             Claim.SIGNATURE if start.startswith(self.signatures) else Claim.NONE,
@@ -57,7 +60,7 @@ class Format:
 
 @cache
 def declared_in(package: str, name: str) -> tuple[Any, ...]:
-    """The objects of this name in a package's modules."""
+    """Return the objects of this name in a package's modules."""
     found = pkgutil.iter_modules(import_module(package).__path__)
     modules = (import_module(f"{package}.{module.name}") for module in found)
     return tuple(getattr(module, name) for module in modules if hasattr(module, name))

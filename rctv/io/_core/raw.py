@@ -24,7 +24,7 @@ _LONGEST_GAP_BYTES = 8192  # passing over a gap this long costs about as much as
 
 @dataclass(frozen=True)
 class Layout:
-    """`order` lists the cube's axes from the slowest in the file to the quickest."""
+    """Where a cube lies in a file. `order` lists its axes from the slowest to the quickest."""
 
     shape: Shape
     dtype: np.dtype[Any]
@@ -36,7 +36,7 @@ class Layout:
         return self.offset + prod(self.shape) * self.dtype.itemsize
 
     def runs(self, window: Window, block: Array) -> Iterator[tuple[int, Array, Array, Array]]:
-        """For each stretch of the file that `window` touches, in order: its position, a buffer
+        """Yield, for each stretch of the file that `window` touches, its position, a buffer
         as long as it, the window's values within that buffer, and the same values in `block`."""
         spans = (*window, slice(0, self.shape[2]))
         outer, middle, inner = (spans[axis] for axis in self.order)
@@ -71,7 +71,7 @@ class RawSource(Source):
 
 
 class RawSink(Sink):
-    """The file is made to begin with `head`; if that is None, it is there already."""
+    """Fills a plain array in a new file that begins with `head`, or if that is None, an old one."""
 
     def __init__(
         self, path: Path, layout: Layout, head: bytes | None = b"", padding: int = 0

@@ -1,6 +1,6 @@
 """A cube with what its file says about it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,10 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array
+
+Shape = tuple[int, int, int]
+Window = tuple[slice, slice]  # rows and columns, each with its start and stop given
+Geolocation = Callable[[], tuple[Array, Array]]  # loads each pixel's latitude and longitude
 
 PER_BAND = ("wavelengths", "fwhm", "band_names", "good_bands", "scales", "offsets", "units")
 _WORDS = {
@@ -83,13 +87,13 @@ class Scene(Metadata):
 
 
 def stated(metadata: Metadata) -> dict[str, Any]:
-    """The fields of `Metadata` that are not None, by name."""
+    """Return the fields of `Metadata` that are not None, by name."""
     values = {item.name: getattr(metadata, item.name) for item in fields(Metadata)}
     return {name: value for name, value in values.items() if value is not None}
 
 
 def same_fields(one: Metadata, other: Metadata) -> bool:
-    """Whether the two agree in all but `extra`."""
+    """Tell whether the two agree in all but `extra`."""
     first, second = (stated(item) | {"extra": 0} for item in (one, other))
     return first.keys() == second.keys() and all(
         value is second[name] or np.array_equal(value, second[name])
@@ -98,7 +102,7 @@ def same_fields(one: Metadata, other: Metadata) -> bool:
 
 
 def completed(metadata: Metadata, other: Metadata) -> Metadata:
-    """`metadata`, and where it is silent, `other`."""
+    """Return `metadata`, with what it leaves unsaid taken from `other`."""
     extra = {**other.extra, **metadata.extra}
     for name, value in other.extra.items():
         if isinstance(value, dict) and isinstance(extra[name], dict):
@@ -117,7 +121,7 @@ def completed(metadata: Metadata, other: Metadata) -> Metadata:
 
 
 def contents(metadata: Metadata, *keys: str) -> list[str]:
-    """In the user's words, which of these fields and extras are there; by default, of all."""
+    """Name, in the user's words, those of `keys` (by default, of all fields) that are present."""
     present = {name for name, value in metadata.extra.items() if value} | stated(metadata).keys()
     if not telling_tags(metadata):
         present.discard("tags")
@@ -125,13 +129,13 @@ def contents(metadata: Metadata, *keys: str) -> list[str]:
 
 
 def telling_tags(metadata: Metadata) -> dict[str, str]:
-    """The file's tags but the one that GDAL reports of every GeoTIFF."""
+    """Return the file's tags but the one that GDAL reports of every GeoTIFF."""
     tags = metadata.extra.get("tags", {})
     return {name: text for name, text in tags.items() if (name, text) != ("AREA_OR_POINT", "Area")}
 
 
 def nodata_as(nodata: float | None, dtype: np.dtype[Any]) -> Any:
-    """`nodata` as a value of `dtype`, or None if no value of that type can equal it."""
+    """Return `nodata` as a value of `dtype`, or None if no value of that type can equal it."""
     if nodata is None:
         return None
     if dtype.kind == "f":
@@ -144,7 +148,7 @@ def nodata_as(nodata: float | None, dtype: np.dtype[Any]) -> Any:
 
 
 def is_nodata(data: Array, nodata: float | None) -> Array:
-    """Where `data` holds the marker. Floats match to a few steps of float32, as they do in GDAL."""
+    """Mark where `data` holds the marker. Floats match to a few float32 steps, as in GDAL."""
     marker = nodata_as(nodata, data.dtype)
     if marker is None:
         return np.zeros(data.shape, bool)
@@ -160,7 +164,7 @@ def is_nodata(data: Array, nodata: float | None) -> Array:
 
 
 def invalid_values(data: Array, nodata: float | None, masked: Array | None = None) -> Array:
-    """Where `data` holds no measurement. `masked` marks whole pixels."""
+    """Mark where `data` holds no measurement. `masked` marks whole pixels."""
     invalid = ~np.isfinite(data)
     if nodata is not None:
         invalid |= is_nodata(data, nodata)

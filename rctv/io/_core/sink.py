@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array
-from rctv.io._core.scene import Metadata
-from rctv.io._core.source import Shape, Source, Window
+from rctv.io._core.scene import Geolocation, Metadata, Shape, Window
 
 
 class Sink(ABC):
@@ -29,17 +28,17 @@ class Sink(ABC):
 
 @dataclass(frozen=True)
 class NewCube:
-    """`source` is the file that the cube came from, if it has the same pixels and bands."""
+    """A cube to be written. `geolocation` loads the latitude and longitude of each pixel."""
 
     shape: Shape
     dtype: np.dtype[Any]
     metadata: Metadata
-    source: Source | None = None
+    geolocation: Geolocation | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Writer:
-    """`create` gets temporary paths, one for each of `files`.
+    """How a format is written. `create` gets temporary paths, one for each of `files`.
 
     `lost` names the metadata that the format cannot hold, and `hidden` what it keeps only in
     `hidden_in`. `disk_bytes` gives the room needed for values of so many bytes.

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from math import prod
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,13 +13,8 @@ from rctv._cube import Array
 from rctv._input.fill import Fill, filled_pixels
 from rctv._runtime.memory import format_size
 from rctv.errors import InputError, UnavailableError
-from rctv.io._core.scene import Metadata, nodata_as
-
-if TYPE_CHECKING:
-    from rctv.io._core.sink import Writer
-
-Shape = tuple[int, int, int]
-Window = tuple[slice, slice]  # rows and columns, each with its start and stop given
+from rctv.io._core.scene import Geolocation, Metadata, Shape, Window, nodata_as
+from rctv.io._core.sink import Writer
 
 _MAX_BYTES, _MAX_STATED_BANDS = 10**12, 1 << 20
 _MAX_COMPRESSION, _ALWAYS_PLAUSIBLE_BYTES = 2000, 10**9  # deflate stops at 1032 to 1
@@ -36,7 +31,7 @@ class Source(ABC):
     fills: Sequence[Fill] = ()  # pixels with one of these spectra are masked
     # Where values are missing besides nodata. They are read as nodata, or as NaN.
     also_missing: Callable[[Array], Array] | None = None
-    geolocation: Callable[[], tuple[Array, Array]] | None = None  # latitudes and longitudes
+    geolocation: Geolocation | None = None
     _last_filled: tuple[Window, Array] | None = None
 
     def __init__(self, path: Path, kind: str, shape: tuple[int, ...], dtype: Any) -> None:
@@ -78,7 +73,7 @@ class Source(ABC):
         return f"{self.path} claims {'×'.join(map(str, self.shape))} values ({size})"
 
     def read(self, window: Window) -> Array:
-        """The stored values of a window, as a C-contiguous (rows, columns, bands) array."""
+        """Return the stored values of a window, as a C-contiguous (rows, columns, bands) array."""
         with reading(self.path):
             block = np.ascontiguousarray(self._read(window), self.dtype)
         if self.also_missing is not None:
@@ -89,15 +84,15 @@ class Source(ABC):
         return block
 
     def read_mask(self, window: Window) -> Array | None:
-        """True at the pixels that the file's own mask hides or that hold fill, if there are any."""
+        """Mark the pixels that the file's own mask hides or that hold fill, if there are any."""
         if not self.fills:
             return None
         if self._last_filled is None or self._last_filled[0] != window:
             return filled_pixels(self.read(window), self.fills)
         return self._last_filled[1]
 
-    def rewriter(self, path: Path, dtype: np.dtype[Any]) -> "Writer | None":
-        """The writer that makes `path` this very file with other values, if it can."""
+    def rewriter(self, path: Path, dtype: np.dtype[Any]) -> Writer | None:
+        """Return the writer that makes `path` this very file with other values, if it can."""
         return None
 
     @abstractmethod
@@ -145,7 +140,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def cause(error: BaseException) -> str:
-    """The innermost message of a chain of errors, on one line."""
+    """Return the innermost message of a chain of errors, on one line."""
     while error.__cause__ is not None:
         error = error.__cause__
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
@@ -153,6 +148,6 @@ def cause(error: BaseException) -> str:
 
 
 def some(names: Sequence[str], most: int = 6) -> str:
-    """A list for a message."""
+    """Join the first few names for a message, and count the rest."""
     more = len(names) - most
     return ", ".join(names[:most]) + (f" and {more} more" if more > 0 else "")

@@ -93,7 +93,7 @@ def staged(
 
 
 def _move_into_place(paths: Sequence[Path], targets: Sequence[Path], aside: Path) -> None:
-    """The last target is a header: while it is absent, nobody can pair it with the wrong data."""
+    """Rename new files to `targets`. A header goes last, so that it never meets the wrong data."""
     try:
         if len(targets) > 1 and targets[-1].exists():
             targets[-1].replace(aside)

@@ -50,7 +50,7 @@ LAYOUT_FIELDS = (
 
 
 def read_text(path: Path, notes: list[str]) -> str:
-    """The header's text, in whichever encoding an editor left it."""
+    """Return the header's text, in whichever encoding an editor left it."""
     if path.stat().st_size > MAX_HEADER_BYTES:
         raise InputError(
             f"{path} is over {MAX_HEADER_BYTES >> 20} MiB, too large for an ENVI header. "
@@ -66,7 +66,7 @@ def read_text(path: Path, notes: list[str]) -> str:
 
 
 def decoded(raw: bytes) -> tuple[str, str | None]:
-    """The text, and the name of its encoding if that had to be assumed."""
+    """Return the text, and the name of its encoding if that had to be assumed."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding, "replace"), None
@@ -80,7 +80,7 @@ def decoded(raw: bytes) -> tuple[str, str | None]:
 
 
 def parse_fields(text: str, path: Path) -> dict[str, str]:
-    """Lower-case field names, and their values as written, braces included."""
+    """Return lower-case field names, and their values as written, braces included."""
     text = re.sub("[\ufeff\u200b\x00\x1a]", "", text)
     lines = deque(re.split(r"\r*\n|\r", text))
     found: dict[str, str] = {}
@@ -106,7 +106,7 @@ def parse_fields(text: str, path: Path) -> dict[str, str]:
 
 
 def _braced(name: str, first: str, lines: deque[str], path: Path) -> str:
-    """The value that opens in `first`. Its other lines are taken from `lines`."""
+    """Return the value that opens in `first`. Its other lines are taken from `lines`."""
     parts, depth = [first], first.count("{") - first.count("}")
     while depth > 0:
         if parts[-1].endswith("}"):
@@ -128,7 +128,7 @@ def _braced(name: str, first: str, lines: deque[str], path: Path) -> str:
 
 
 def scalar(value: str) -> str:
-    """A single value without braces, quotes or a comment after it."""
+    """Return a single value without braces, quotes or a comment after it."""
     return re.split(r";|\s#", value)[0].strip().strip("{}\"'").strip()
 
 
@@ -137,7 +137,7 @@ def items(value: str) -> list[str]:
 
 
 def number(text: str) -> float:
-    """A number as C, IDL or Fortran prints it. Whole numbers stay exact."""
+    """Return a number as C, IDL or Fortran prints it. Whole numbers stay exact."""
     text = text.replace("\N{MINUS SIGN}", "-")
     if re.fullmatch(r"[+-]?[0-9]{1,20}", text):
         return int(text)
@@ -153,7 +153,7 @@ def numbers(value: str) -> list[float] | None:
 
 
 def to_metadata(found: Mapping[str, str], bands: int, path: Path, notes: list[str]) -> Metadata:
-    """Fields without a place in `Metadata` go, as written, to `extra["envi"]`."""
+    """Interpret a header's fields. Those without a place in `Metadata` go to `extra["envi"]`."""
     rest = {name: value for name, value in found.items() if name not in LAYOUT_FIELDS and value}
     for name in list(rest):
         usual = _OTHER_SPELLINGS.get(spaced := name.replace("_", " "), spaced)
@@ -191,7 +191,7 @@ def to_metadata(found: Mapping[str, str], bands: int, path: Path, notes: list[st
 
 
 def from_metadata(metadata: Metadata) -> dict[str, str]:
-    """The header fields for everything but the layout and the georeferencing."""
+    """Return the header fields for everything but the layout and the georeferencing."""
     found = dict(metadata.extra.get("envi", {}))
     if metadata.wavelength_units:
         found["wavelength units"] = plain(metadata.wavelength_units)
@@ -215,13 +215,13 @@ def format_fields(found: Mapping[str, Any]) -> str:
 
 
 def number_text(value: Any) -> str:
-    """The shortest text that reads back as `value`."""
+    """Return the shortest text that reads back as `value`."""
     whole = isinstance(value, int | np.integer | np.bool_)
     return str(int(value)) if whole else repr(float(value)).removesuffix(".0")
 
 
 def micrometres_in(unit: str | None) -> float | None:
-    """The size of a unit of length, under any of its usual names."""
+    """Return the size of a unit of length, under any of its usual names."""
     name = (unit or "").strip().lower()
     return next((size for names, size in _MICROMETRES.items() if re.fullmatch(names, name)), None)
 

@@ -28,7 +28,7 @@ _TEXTS = ("wavelength_units", "band_names", "units", "crs")
 
 @dataclass(frozen=True)
 class Variable:
-    """`kind` is a NumPy type name for real numbers, "text", or what else the variable is."""
+    """A named array. `kind` is a NumPy type name for real numbers, "text", or another word."""
 
     shape: tuple[int, ...]
     kind: str
@@ -43,17 +43,17 @@ Load = Callable[[str], Array]
 
 
 def image_size(variables: Variables, load: Load) -> tuple[int, int] | None:
-    """`nRow` and `nCol`, which unmixing data sets store beside a bands × pixels matrix."""
+    """Return `nRow` and `nCol`, which unmixing data sets store beside a bands × pixels matrix."""
     scalars = {leaf(n): n for n, v in variables.items() if v.numeric and prod(v.shape) == 1}
     if not {"nrow", "ncol"} <= scalars.keys():
         return None
     return int(load(scalars["nrow"]).item()), int(load(scalars["ncol"]).item())
 
 
-def choose(
+def choose_cube(
     path: Path, variables: Variables, wanted: str | None, size: tuple[int, int] | None
 ) -> str:
-    """The name of the cube: `wanted`, or the only one that is not a colour preview."""
+    """Return the name of the cube: `wanted`, or the only one that is not a colour preview."""
 
     def listed(names: Any) -> str:
         shapes = ((n, "×".join(map(str, variables[n].shape)), variables[n].kind) for n in names)
@@ -96,7 +96,7 @@ def choose(
 
 
 def as_image(values: Array, size: tuple[int, int] | None) -> Array:
-    """A matrix of pixels in MATLAB's column order as a cube; any other matrix as one band."""
+    """Make a cube of a matrix of pixels in MATLAB's column order, and one band of any other."""
     if values.ndim >= 3:
         return values
     if size is None or prod(size) not in values.shape:
@@ -106,20 +106,20 @@ def as_image(values: Array, size: tuple[int, int] | None) -> Array:
 
 
 def leaf(name: str) -> str:
-    """A field's own name, without that of its struct."""
+    """Return a field's own name, without that of its struct."""
     return name.rpartition(".")[2].lower()
 
 
 def band_counts(variables: Variables) -> set[int]:
-    """The lengths of the lists of wavelengths."""
+    """Return the lengths of the lists of wavelengths."""
     lists = (v for n, v in variables.items() if v.numeric and leaf(n) in _NAMES["wavelengths"])
     return {size for one in lists if (size := prod(one.shape)) > 1 and size in one.shape}
 
 
-def to_metadata(
+def metadata_in(
     variables: Variables, load: Load, cube: str, bands: int, notes: list[str]
 ) -> Metadata:
-    """Variables of the right name, type and length; the rest are someone else's."""
+    """Gather metadata from the variables that have the right name, type and length."""
     struct = cube[: cube.rfind(".") + 1]
     names_by_nearness = sorted(variables, key=lambda n: (n.startswith(struct), -n.count(".")))
     small = {
@@ -157,7 +157,7 @@ def format_extra(extra: Mapping[str, Any]) -> str:
     return json.dumps({"version": _EXTRA_VERSION, "extra": extra})
 
 
-def hidden(metadata: Metadata) -> list[str]:
+def only_in_extra(metadata: Metadata) -> list[str]:
     return contents(metadata, "gcps", "rpcs", "pixel_size")
 
 
@@ -170,8 +170,8 @@ def _attribute(attribute: str, found: Array) -> Any:
     return tuple(found.tolist()) if attribute == "transform" else found.item()
 
 
-def from_metadata(metadata: Metadata) -> tuple[str, dict[str, Array]]:
-    """The cube's name, and the variables to store beside it."""
+def variables_for(metadata: Metadata) -> tuple[str, dict[str, Array]]:
+    """Return the cube's name, and the variables to store beside it."""
     values = stated(metadata)
     extra = dict(values.pop("extra"))
     name = re.split("[./]", extra.pop("variable", ""))[-1]

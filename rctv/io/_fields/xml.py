@@ -11,7 +11,7 @@ _MAX_BYTES = 64 << 20
 
 
 def parse_xml(path: Path) -> ElementTree.Element:
-    """The root element, in whichever encoding an editor left the file."""
+    """Return the root element, in whichever encoding an editor left the file."""
     if path.stat().st_size > _MAX_BYTES:
         raise InputError(f"{path} is over {_MAX_BYTES >> 20} MiB, too large for metadata.")
     text = decoded(path.read_bytes())[0].lstrip("\ufeff \t\r\n").rstrip("\x1a\0 \t\r\n")

@@ -9,7 +9,7 @@ import numpy as np
 from rctv.errors import InputError
 from rctv.io._core.source import check_length, reading
 from rctv.io._fields.xml import parse_xml
-from rctv.io._gdal import dataset as _gdal
+from rctv.io._gdal.dataset import dataset_or_none
 from rctv.io._tree.hdf5 import SIGNATURE, Hdf5Tree
 
 _VIRTUAL = (
@@ -35,7 +35,7 @@ _LABEL_BYTES, _MAX_DEPTH = 1 << 20, 16
 
 
 def local_files(path: Path) -> list[Path]:
-    """`path` and every file that it leads to, none of which is opened by GDAL before its check."""
+    """List `path` and every file that it leads to. Each is checked before GDAL opens it."""
     found: dict[Path, bool] = {}
     _visit(path, found, ())
     return list(found)
@@ -49,7 +49,10 @@ def refusal(path: Path, target: str) -> InputError:
 
 
 def _visit(path: Path, found: dict[Path, bool], within: tuple[Path, ...]) -> None:
-    """`found` tells whether each file was checked as a dataset. `within` are those leading here."""
+    """Check that `path` leads only to local files, and add them to `found`.
+
+    `found` tells whether each file was checked as a dataset. `within` are the files leading here.
+    """
     if found.get(path):
         return
     if path.resolve() in within or len(within) > _MAX_DEPTH:
@@ -72,7 +75,7 @@ def _visit(path: Path, found: dict[Path, bool], within: tuple[Path, ...]) -> Non
     for suffix in (".ovr", ".OVR", ".msk", ".MSK"):
         if (side := Path(f"{path}{suffix}")).is_file():
             _visit(side, found, inner)
-    with _gdal.dataset_or_none(path) as opened:
+    with dataset_or_none(path) as opened:
         if opened is None:
             if within:
                 raise InputError(f"{within[-1]} refers to {path}, which GDAL cannot read.")
@@ -136,7 +139,7 @@ def _visit_vrt(path: Path, found: dict[Path, bool], within: tuple[Path, ...]) ->
 
 
 def _visit_label(path: Path, text: str, found: dict[Path, bool], within: tuple[Path, ...]) -> None:
-    """The text header of any other format: it may name a URL, or a file that does."""
+    """Refuse a text header that names a URL, or that names a file which does."""
     if remote := _REMOTE_IN_LABEL.search(text):
         raise refusal(path, remote[1] or remote[2])
     for word in set(re.findall(r"[\w./-]{1,200}\.\w{1,8}", text, re.ASCII)):
@@ -148,7 +151,7 @@ def _visit_label(path: Path, text: str, found: dict[Path, bool], within: tuple[P
 
 
 def _local(path: Path, name: str, relative: bool) -> Path:
-    """The file that `name`, in the file `path`, stands for."""
+    """Return the file that `name`, in the file `path`, stands for."""
     if part := _SUBDATASET.fullmatch(name):
         name = part[1] or part[2] or part[3]
     if _REMOTE.search(name) or re.match(r"\w{2,}:", name) or "<" in name:

@@ -14,7 +14,7 @@ from rctv.errors import InputError
 from rctv.io._core.format import Claim, Format
 from rctv.io._core.scene import Metadata, contents, stated
 from rctv.io._core.source import Source, Window, reading, window_shape
-from rctv.io._gdal import dataset as _gdal
+from rctv.io._gdal.dataset import dataset, spans
 from rctv.io._gdal.tags import raster_metadata
 
 DRIVERS = {
@@ -56,12 +56,12 @@ class FolderSource(Source):
 
 
 def _open(image: Path) -> Any:
-    return _gdal.dataset(image, DRIVERS[image.suffix.lower()])
+    return dataset(image, DRIVERS[image.suffix.lower()])
 
 
 def _grey(image: Path, opened: Any, window: Window) -> Array:
-    """The grey level, also of an image that is stored with a palette, as RGB or with alpha."""
-    channels = opened.read(window=_gdal.spans(window))
+    """Read the grey level, also of an image stored with a palette, as RGB or with alpha."""
+    channels = opened.read(window=spans(window))
     if opened.colorinterp[0].name == "palette":
         colours = opened.colormap(1)
         palette = np.array([colours[index][:3] for index in range(len(colours))], channels.dtype)
@@ -75,7 +75,7 @@ def _grey(image: Path, opened: Any, window: Window) -> Array:
 
 
 def _joined(parts: list[Metadata]) -> Metadata:
-    """What all the bands agree on, and the lists that each has an entry for."""
+    """Return what all the bands agree on, and the lists that each has an entry for."""
     values: dict[str, Any] = {}
     for name, first in stated(parts[0]).items():
         found = [getattr(part, name) for part in parts]
@@ -99,7 +99,7 @@ def is_preview(image: Path) -> bool:
 
 
 def band_series(files: list[Path]) -> list[Path]:
-    """The numbered images among `files`, if they look like the bands of one cube."""
+    """Return the numbered images among `files`, if they look like the bands of one cube."""
     images = [path for path in files if path.suffix.lower() in DRIVERS and not is_preview(path)]
     numbered = [path for path in images if _NUMBER.search(path.stem)]
     # Fewer are more likely maps or pictures beside a cube, as are any that share its name.
@@ -116,7 +116,7 @@ def band_series(files: list[Path]) -> list[Path]:
 
 
 def _band_images(folder: Path, notes: list[str]) -> list[Path]:
-    """The one numbered series of images in `folder`, in natural order."""
+    """Return the one numbered series of images in `folder`, in natural order."""
     entries = visible_entries(folder)
     images = [path for path in entries if path.suffix.lower() in DRIVERS and path.is_file()]
     folders = [path for path in entries if path.is_dir() and not path.is_symlink()]
@@ -150,13 +150,13 @@ def _band_images(folder: Path, notes: list[str]) -> list[Path]:
 
 
 def _pieces(path: Path) -> list[Any]:
-    """Text and numbers in turn, so that band_2 sorts before band_10."""
+    """Return text and numbers in turn, so that band_2 sorts before band_10."""
     pieces = _NUMBER.split(path.stem.lower())
     return [float(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
 
 
 def _is_grid(paths: list[Path]) -> bool:
-    """Whether names run like scene1_b1, scene1_b2, scene2_b1, scene2_b2."""
+    """Tell whether names run like scene1_b1, scene1_b2, scene2_b1, scene2_b2."""
     columns = zip(*(_pieces(path)[1::2] for path in paths), strict=False)
     counts = [count for column in columns if (count := len(set(column))) > 1]
     return len(counts) == 2 and counts[0] * counts[1] == len(paths)

@@ -7,15 +7,15 @@ from rctv.io._core.format import Claim, Format, Request
 from rctv.io._core.source import Source
 from rctv.io._fields.xml import parse_xml
 from rctv.io._formats._local_only import local_files
-from rctv.io._gdal import dataset as _gdal
-from rctv.io._gdal import side_files as _side_files
+from rctv.io._gdal import side_files
+from rctv.io._gdal.dataset import dataset_or_none
 from rctv.io._gdal.source import RasterSource
 
 
 def open_raster(request: Request) -> Source:
     path = request.path
     files = local_files(path)
-    with _gdal.dataset_or_none(path) as opened:
+    with dataset_or_none(path) as opened:
         if opened is None:
             raise InputError(
                 f"{path} is in no format that rctv or GDAL knows, and there is no ENVI header "
@@ -29,10 +29,10 @@ def open_raster(request: Request) -> Source:
         source = RasterSource(path, f"{opened.driver}, through GDAL", opened, files)
         is_vrt = opened.driver == "VRT"
     if not is_vrt:
-        _side_files.add_header(source)
+        side_files.add_header(source)
     elif source.metadata.crs is None and (parse_xml(path).findtext("SRS") or "").strip():
         source.notes.append(f"GDAL does not understand the SRS in {path.name}, so it is not used.")
-    _side_files.add_product_xml(source)
+    side_files.add_product_xml(source)
     return source
 
 

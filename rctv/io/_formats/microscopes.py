@@ -16,7 +16,7 @@ from rctv.errors import InputError, UnavailableError
 from rctv.io._core.format import Claim, Format, Request
 from rctv.io._core.scene import Metadata
 from rctv.io._core.source import Source, Window, some
-from rctv.io._tree import signals as _signals
+from rctv.io._tree import signals
 from rctv.io._tree.dimensions import find_axes
 from rctv.io._tree.hdf5 import SIGNATURE, Hdf5Tree
 
@@ -30,7 +30,7 @@ _HORIBA = b"<LSX_Data"
 
 
 class SignalSource(Source):
-    """The cube is loaded whole, on first use."""
+    """A cube that RosettaSciIO reads. It is loaded whole, on first use."""
 
     output_suffix = ".hspy"
 
@@ -41,14 +41,14 @@ class SignalSource(Source):
             axes = sorted(axes, key=lambda axis: axis["index_in_array"])
         shape = self._stored.shape
         axes = [axis | {"size": size} for axis, size in zip(axes, shape, strict=True)]
-        self._axes = find_axes(path.name, shape, request.band_axis, names=_signals.dims(axes))
+        self._axes = find_axes(path.name, shape, request.band_axis, names=signals.dims(axes))
         kind = f"{reader} file, through RosettaSciIO"
         super().__init__(path, kind, self._axes.shape, self._stored.dtype)
         self._axes.tell(self)
         self.resident_bytes = self.nbytes
         self.unread = ["vendor metadata"] * bool(signal.get("original_metadata"))
-        axes = axes if self._axes.bands == _signals.band_axis(axes) else []
-        self.metadata = Metadata(**_signals.describe(axes, dict(_flat(signal.get("metadata", {})))))
+        axes = axes if self._axes.bands == signals.band_axis(axes) else []
+        self.metadata = Metadata(**signals.describe(axes, dict(_flat(signal.get("metadata", {})))))
 
     @cached_property
     def _cube(self) -> Array:

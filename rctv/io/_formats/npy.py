@@ -37,7 +37,7 @@ def array_source(
     band_counts: Collection[int] = (),
     opener: Opener | None = None,
 ) -> Source:
-    """`stored` has the array's own shape, and C or Fortran order."""
+    """Open a NumPy array as a cube. `stored` has the array's own shape, and C or Fortran order."""
     path, kind = request.path, f"NumPy {suffix}"
     if len(stored.shape) < 3:
         return RawSource(path, kind, stored)  # which refuses it

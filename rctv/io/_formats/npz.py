@@ -13,7 +13,14 @@ from rctv._cube import Array
 from rctv.io._core.format import Format, Request
 from rctv.io._core.sink import NewCube, Writer
 from rctv.io._core.source import Source, check_length
-from rctv.io._fields import variables as _variables
+from rctv.io._fields.variables import (
+    Variable,
+    band_counts,
+    choose_cube,
+    metadata_in,
+    only_in_extra,
+    variables_for,
+)
 from rctv.io._formats.npy import NpySink, array_source, stored_layout
 
 
@@ -37,15 +44,15 @@ def open_npz(request: Request) -> Source:
                     layouts[entry.filename[:-4]] = stored_layout(file)
                 sizes[entry.filename[:-4]] = entry.file_size
     variables = {
-        name: _variables.Variable(one.shape, "text" if one.dtype.kind == "U" else one.dtype.name)
+        name: Variable(one.shape, "text" if one.dtype.kind == "U" else one.dtype.name)
         for name, one in layouts.items()
     }
-    name = _variables.choose(path, variables, request.variable, None)
+    name = choose_cube(path, variables, request.variable, None)
     check_length(path / name, sizes[name], layouts[name].end)
-    counts = _variables.band_counts(variables)
+    counts = band_counts(variables)
     source = array_source(request, ".npz", layouts[name], counts, lambda: member(name))
     source.kind += f", variable {name}"
-    source.metadata = _variables.to_metadata(variables, load, name, source.shape[2], source.notes)
+    source.metadata = metadata_in(variables, load, name, source.shape[2], source.notes)
     return source
 
 
@@ -57,7 +64,7 @@ class NpzSink(NpySink):
         super().__init__([paths[0].with_suffix(".npy")], cube)
 
     def finish(self) -> None:
-        cube, beside = _variables.from_metadata(self._metadata)
+        cube, beside = variables_for(self._metadata)
         with zipfile.ZipFile(self._archive, "w") as archive:
             with (
                 self._path.open("rb") as values,
@@ -78,7 +85,7 @@ FORMAT = Format(
     writer=Writer(
         create=NpzSink,
         suffixes=(".npz",),
-        hidden=_variables.hidden,
+        hidden=only_in_extra,
         is_bare_array=True,
         disk_bytes=lambda size: 2 * size,
     ),

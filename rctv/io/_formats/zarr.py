@@ -103,7 +103,7 @@ class ZarrTree(Tree):
         return sum(file.stat().st_size for file in self.path.rglob("*") if file.is_file())
 
     def missing_chunks(self, name: str) -> tuple[int, int]:
-        """How many of an array's files are not there, and how many it has room for."""
+        """Count how many of an array's files are not there, and how many it has room for."""
         with self.opened(name) as stored:
             block = getattr(stored, "shards", None) or stored.chunks
             room = prod(-(-size // step) for size, step in zip(stored.shape, block, strict=True))

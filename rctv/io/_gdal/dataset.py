@@ -16,7 +16,7 @@ from rctv.io._fields.envi_header import format_fields, parse_fields
 MAP_FIELDS = ("map info", "projection info", "coordinate system string")
 CACHE_BYTES = 32 << 20  # GDAL would otherwise keep up to 5 % of the machine's memory
 
-# `_local` refuses a file that points at a URL. These stop a request that it did not foresee.
+# `local_files` refuses a file that points at a URL. These stop a request that it did not foresee.
 _OFFLINE = {
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
     "GDAL_HTTP_PROXY": "offline://none",  # curl gives up on the scheme, before any connection
@@ -44,7 +44,7 @@ def settings() -> Iterator[Any]:
 
 @contextmanager
 def dataset(path: Path | str, driver: str, mode: str = "r", **options: Any) -> Iterator[Any]:
-    """Naming the driver keeps a file in another format from sending GDAL to other files."""
+    """Open a file with one driver alone, so that another format cannot lead GDAL elsewhere."""
     import rasterio
 
     name = path.absolute() if isinstance(path, Path) else path
@@ -54,7 +54,7 @@ def dataset(path: Path | str, driver: str, mode: str = "r", **options: Any) -> I
 
 @contextmanager
 def dataset_or_none(path: Path) -> Iterator[Any]:
-    """`path` opened by any driver of local files; None if none of them knows its format."""
+    """Open `path` with any driver of local files, or yield None if none knows its format."""
     import rasterio
 
     with settings(), ExitStack() as stack:
@@ -76,7 +76,7 @@ def _local_drivers() -> list[str]:
 
 @contextmanager
 def stand_in(fields: Mapping[str, str]) -> Iterator[Any]:
-    """A tiny ENVI file with these fields, to learn what GDAL, and so most GIS, make of them."""
+    """Open a tiny ENVI file with these fields, to learn what GDAL makes of them."""
     layout = {"samples": 2, "lines": 2, "bands": 1, "data type": 1, "interleave": "bsq"}
     given = {name: " ".join(value.split()) for name, value in fields.items()}
     # GDAL stops at a very long line, and joins the lines of a list with nothing between.
@@ -98,7 +98,7 @@ def georeferencing(opened: Any) -> tuple[str | None, Transform | None]:
 
 
 def as_crs(text: str) -> Any:
-    """A CRS from WKT, a PROJ string or a code like EPSG:4326. GDAL would take a URL too."""
+    """Return a CRS from WKT, a PROJ string or a code like EPSG:4326. GDAL would take a URL too."""
     from rasterio.crs import CRS
 
     if "://" in text and "[" not in text:
@@ -108,7 +108,7 @@ def as_crs(text: str) -> Any:
 
 
 def placement(crs: str | None, transform: Transform | None) -> dict[str, Any]:
-    """The options that give a new dataset this georeferencing."""
+    """Return the options that give a new dataset this georeferencing."""
     from rasterio import Affine
 
     return {"crs": crs and as_crs(crs), "transform": transform and Affine(*transform)}

@@ -2,19 +2,27 @@
 
 import os
 import re
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import numpy as np
 
 from rctv.errors import InputError
 from rctv.io._core.scene import Metadata, completed, stated
 from rctv.io._core.source import Source
-from rctv.io._fields import envi_header as _envi_header
+from rctv.io._fields import envi_header
 from rctv.io._fields.xml import parse_xml
-from rctv.io._gdal.aux_xml import aux_of, is_readable, read_aux
-from rctv.io._gdal.tags import header_metadata
+from rctv.io._gdal.dataset import dataset
+from rctv.io._gdal.tags import (
+    Domains,
+    dataset_domains,
+    header_metadata,
+    own_band_domains,
+    raster_metadata,
+)
 
 _PRODUCT = re.compile(r"(.*)SPECTRAL_IMAGE(?:_(VNIR|SWIR))?(?:_COG)?", re.IGNORECASE)
 _PRODUCT_TAGS = {
@@ -26,7 +34,7 @@ _PRODUCT_TAGS = {
 
 
 def sibling(path: Path, name: str) -> Path | None:
-    """The file of this name beside `path`, in any letter case."""
+    """Return the file of this name beside `path`, in any letter case."""
     if (exact := path.with_name(name)).is_file():
         return exact
     alike = sorted(other for other in os.listdir(path.parent) if other.lower() == name.lower())  # noqa: PTH208
@@ -34,12 +42,82 @@ def sibling(path: Path, name: str) -> Path | None:
 
 
 def header_of(data: Path) -> Path | None:
-    """`scene.img.hdr` or else `scene.hdr`."""
+    """Find the header of a data file: `scene.img.hdr`, or else `scene.hdr`."""
     return sibling(data, f"{data.name}.hdr") or sibling(data, f"{data.stem}.hdr")
 
 
+def aux_of(data: Path) -> Path:
+    return Path(f"{data}.aux.xml")
+
+
+def is_readable(aux: Path, notes: list[str]) -> bool:
+    """Tell whether an .aux.xml is well formed, with a note if not, since GDAL would say nothing."""
+    try:
+        parse_xml(aux)
+    except InputError as error:
+        notes.append(f"{error} Until then, any nodata, scales or wavelengths in it are not used.")
+        return False
+    return True
+
+
+def read_aux(aux: Path, bands: int, notes: list[str]) -> Metadata:
+    """Have GDAL read an .aux.xml beside a stand-in, as it may not understand the real file."""
+    root, told = parse_xml(aux), len(notes)
+    with tempfile.TemporaryDirectory() as folder:
+        stand_in = Path(folder, "stand-in.tif")
+        layout = {"width": 1, "height": 1, "count": bands, "dtype": "float64"}
+        with dataset(stand_in, "GTiff", "w", photometric="minisblack", **layout):
+            pass
+        ElementTree(root).write(aux_of(stand_in), "utf-8", xml_declaration=False)
+        with dataset(stand_in, "GTiff") as opened:
+            metadata = raster_metadata(opened, notes)
+    notes[told:] = [note.replace(stand_in.name, aux.name) for note in notes[told:]]
+    # GDAL repeats each band's name among the tags of an ENVI file.
+    tags = metadata.extra.get("tags", {})
+    tags = {name: text for name, text in tags.items() if not name.removeprefix("Band_").isdigit()}
+    return replace(metadata, extra={**metadata.extra, "tags": tags})
+
+
+def write_aux(data: Path, metadata: Metadata, bands: int, *, for_names: bool) -> None:
+    """Store any tags, control points, units and colours, or `for_names`, even just band names."""
+    root, extra = Element("PAMDataset"), metadata.extra
+    _add_tags(root, dataset_domains(metadata))
+    if "gcps" in extra:
+        points = SubElement(root, "GCPList", Projection=extra.get("gcps_crs", ""))
+        for number, point in enumerate(extra["gcps"], 1):
+            texts = (repr(float(value or 0)) for value in point)
+            place = dict(zip(("Line", "Pixel", "X", "Y", "Z"), texts, strict=True))
+            SubElement(points, "GCP", place, Id=str(number))
+    for band in range(bands):
+        element = SubElement(root, "PAMRasterBand", band=str(band + 1))
+        for tag, listed in (("UnitType", metadata.units), ("ColorInterp", extra.get("colours"))):
+            if listed is not None and len(listed) == bands and listed[band]:
+                SubElement(element, tag).text = _printable(listed[band])
+        _add_tags(element, own_band_domains(metadata, band, bands))
+    if any(map(len, root)) or (for_names and metadata.band_names):
+        # GDAL forgets the name of a band that is listed without one.
+        elements = root.findall("PAMRasterBand")
+        for element, name in zip(elements, metadata.band_names or (), strict=False):
+            SubElement(element, "Description").text = _printable(name)
+        indent(root)
+        ElementTree(root).write(aux_of(data), "utf-8", xml_declaration=False)
+
+
+def _add_tags(parent: Element, domains: Domains) -> None:
+    for domain, tags in domains.items():
+        if tags:
+            element = SubElement(parent, "Metadata", {"domain": domain} if domain else {})
+            for name, text in tags.items():
+                SubElement(element, "MDI", key=_printable(name)).text = _printable(text)
+
+
+def _printable(text: str) -> str:
+    """Drop the control characters that XML cannot hold."""
+    return "".join(letter for letter in str(text) if letter >= " " or letter in "\t\n")
+
+
 def add_aux(source: Source) -> None:
-    """As in GDAL, its nodata, scales and band names come before the file's own."""
+    """Add what an .aux.xml says. As in GDAL, its nodata, scales and band names come first."""
     if not (aux := aux_of(source.path)).is_file():
         return
     if not is_readable(aux, source.notes):
@@ -66,24 +144,24 @@ def add_aux(source: Source) -> None:
 
 
 def add_header(source: Source) -> None:
-    """An ENVI header beside a file of another format, unless it has a data file of its own."""
+    """Add what an ENVI header beside the file says, unless it has a data file of its own."""
     if (header := header_of(source.path)) is None or header in source.files:
         return
     notes: list[str] = []
     try:
-        found = _envi_header.parse_fields(_envi_header.read_text(header, notes), header)
+        found = envi_header.parse_fields(envi_header.read_text(header, notes), header)
     except InputError as error:
         source.notes.append(f"{header.name} is not used. {error}")
         return
     if not found:
         source.notes.append(f"{header.name} holds no ENVI fields, so it is not used.")
         return
-    for_tiff = _envi_header.scalar(found.get("file type", "")).lower() == "tiff"
-    raw = (sibling(header, header.stem + suffix) for suffix in _envi_header.DATA_SUFFIXES)
+    for_tiff = envi_header.scalar(found.get("file type", "")).lower() == "tiff"
+    raw = (sibling(header, header.stem + suffix) for suffix in envi_header.DATA_SUFFIXES)
     if not for_tiff and any(data not in (None, source.path) for data in raw):
         return
     for name, size in zip(("lines", "samples", "bands"), source.shape, strict=True):
-        if name in found and _envi_header.numbers(found[name]) != [size]:
+        if name in found and envi_header.numbers(found[name]) != [size]:
             source.notes.append(
                 f"{header.name} is not used: it has {name} = {found[name]}, but "
                 f"{source.path.name} has {size}."
@@ -96,7 +174,7 @@ def add_header(source: Source) -> None:
 
 
 def add_product_xml(source: Source) -> None:
-    """The bands of `X-SPECTRAL_IMAGE.TIF` are described in `X-METADATA.XML`."""
+    """Add what `X-METADATA.XML` says of `X-SPECTRAL_IMAGE.TIF`, as EnMAP and DESIS name them."""
     named = _PRODUCT.fullmatch(source.path.stem)
     if not named or (xml := sibling(source.path, f"{named[1]}METADATA.XML")) is None:
         return
@@ -119,7 +197,7 @@ def add_product_xml(source: Source) -> None:
     values: dict[str, Any] = {"wavelength_units": "Nanometers"}
     for attribute, tags in _PRODUCT_TAGS.items():
         texts = [next((band[tag] for tag in tags if tag in band), "") for band in listed]
-        if len(numbers := _envi_header.numbers(" ".join(texts)) or ()) == count:
+        if len(numbers := envi_header.numbers(" ".join(texts)) or ()) == count:
             values[attribute] = np.array(numbers, float)
         elif any(texts):
             source.notes.append(f"{xml.name} lacks a plain number for some {attribute}: not used.")

@@ -8,13 +8,13 @@ import numpy as np
 
 from rctv._cube import Array
 from rctv.io._core.source import Source, Window, reading, window_shape
-from rctv.io._gdal import dataset as _gdal
-from rctv.io._gdal.aux_xml import aux_of, is_readable
+from rctv.io._gdal.dataset import dataset, spans
+from rctv.io._gdal.side_files import aux_of, is_readable
 from rctv.io._gdal.tags import raster_metadata, unread_domains
 
 
 class RasterSource(Source):
-    """`files` are those that `local_files` found, which has to come first."""
+    """A cube that GDAL reads. `files` come from `local_files`, which has to be called first."""
 
     def __init__(self, path: Path, kind: str, opened: Any, files: list[Path]) -> None:
         dtypes = {dtype.replace("complex_int16", "complex64") for dtype in opened.dtypes}
@@ -39,19 +39,19 @@ class RasterSource(Source):
 
     def _read(self, window: Window) -> Array:
         block = np.empty((*window_shape(window), self.shape[2]), self.dtype)
-        planes, spans = block.transpose(2, 0, 1), _gdal.spans(window)
-        with _gdal.dataset(self.path, self._driver) as opened:
+        planes, area = block.transpose(2, 0, 1), spans(window)
+        with dataset(self.path, self._driver) as opened:
             if self._one_type:
-                opened.read(window=spans, out=planes)
+                opened.read(window=area, out=planes)
             else:
                 for band, plane in enumerate(planes, 1):
-                    plane[...] = opened.read(band, window=spans)
+                    plane[...] = opened.read(band, window=area)
         return block
 
     def read_mask(self, window: Window) -> Array | None:
         if not self.has_mask:
             return super().read_mask(window)
-        with reading(self.path), _gdal.dataset(self.path, self._driver) as opened:
+        with reading(self.path), dataset(self.path, self._driver) as opened:
             if self._alpha:
-                return opened.read(opened.count, window=_gdal.spans(window)) == 0
-            return opened.read_masks(1, window=_gdal.spans(window)) == 0
+                return opened.read(opened.count, window=spans(window)) == 0
+            return opened.read_masks(1, window=spans(window)) == 0

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from rctv.io._core.scene import Metadata, completed
-from rctv.io._fields import envi_header as _envi_header
-from rctv.io._gdal import dataset as _gdal
+from rctv.io._fields import envi_header
+from rctv.io._gdal.dataset import MAP_FIELDS, from_map_fields, georeferencing, stand_in
 
 _BAND_NUMBERS = {"wavelengths": "wavelength", "fwhm": "fwhm", "good_bands": "bbl"}
 _IMAGERY = {"wavelengths": "CENTRAL_WAVELENGTH_UM", "fwhm": "FWHM_UM"}
@@ -51,7 +51,7 @@ def raster_metadata(opened: Any, notes: list[str]) -> Metadata:
         "colours": colours if set(colours) - {"gray", "undefined", "palette"} else None,
         "band_nodata": opened.nodatavals if len(set(map(str, opened.nodatavals))) > 1 else None,
     }
-    crs, transform = _gdal.georeferencing(opened)
+    crs, transform = georeferencing(opened)
     extra = {name: value for name, value in extra.items() if value} | _ties(opened)
     metadata = Metadata(**values, nodata=opened.nodata, crs=crs, transform=transform, extra=extra)
     if "ENVI" not in domains:
@@ -59,35 +59,35 @@ def raster_metadata(opened: Any, notes: list[str]) -> Metadata:
     fields = {_field_name(name): text for name, text in domains["ENVI"].items()}
     fields = {n: f"{{{t}}}" if "," in t and "{" not in t else t for n, t in fields.items()}
     # The dataset's own georeferencing outlives a crop or a warp; these fields do not.
-    fields = {n: t for n, t in fields.items() if n not in (*_gdal.MAP_FIELDS, *_TIE_FIELDS)}
+    fields = {n: t for n, t in fields.items() if n not in (*MAP_FIELDS, *_TIE_FIELDS)}
     name = Path(opened.name)
-    return completed(metadata, _envi_header.to_metadata(fields, opened.count, name, notes))
+    return completed(metadata, envi_header.to_metadata(fields, opened.count, name, notes))
 
 
 def header_metadata(found: Mapping[str, str], bands: int, path: Path, notes: list[str]) -> Metadata:
-    """All that the fields of an ENVI header say."""
-    metadata = _envi_header.to_metadata(found, bands, path, notes)
-    crs, transform = _gdal.from_map_fields(found)
+    """Return all that the fields of an ENVI header say."""
+    metadata = envi_header.to_metadata(found, bands, path, notes)
+    crs, transform = from_map_fields(found)
     extra = {**metadata.extra, **header_ties(found)}
     return replace(metadata, crs=crs, transform=transform, extra=extra)
 
 
 def header_ties(found: Mapping[str, str]) -> dict[str, Any]:
-    """The control points and RPCs in an ENVI header."""
+    """Return the control points and RPCs in an ENVI header."""
     if not (given := {name: found[name] for name in _TIE_FIELDS if name in found}):
         return {}
-    with _gdal.stand_in(given) as opened:
+    with stand_in(given) as opened:
         return _ties(opened)
 
 
 def unread_domains(opened: Any) -> list[str]:
-    """Domains that hold a document instead of tags."""
+    """Return domains that hold a document instead of tags."""
     names = [name for name in opened.tag_namespaces() if ":" in name and name not in _NOT_COPIED]
     return [f"metadata domain {name}" for name in names]
 
 
 def _is_stale(name: str, text: str) -> bool:
-    """Whether a tag describes the values before denoising, or the layout of the input."""
+    """Tell whether a tag describes the values before denoising, or the layout of the input."""
     if name == "TIFFTAG_IMAGEDESCRIPTION":
         return text.startswith(_STACK_DESCRIPTIONS) or "<OME" in text[:1000]
     return "STATISTICS_" in name or "SAMPLEVALUE" in name
@@ -101,7 +101,7 @@ def _domains(opened: Any, band: int) -> Domains:
     names = (n for n in opened.tag_namespaces(band) if n and ":" not in n and n not in _NOT_COPIED)
     domains = {name: opened.tags(band, ns=name) for name in names}
     if "ENVI" in domains:
-        layout = _envi_header.LAYOUT_FIELDS
+        layout = envi_header.LAYOUT_FIELDS
         domains["ENVI"] = {n: t for n, t in domains["ENVI"].items() if _field_name(n) not in layout}
     return {name: tags for name, tags in domains.items() if tags}
 
@@ -119,11 +119,11 @@ def _ties(opened: Any) -> dict[str, Any]:
 def _spectral(
     tags: dict[str, str], band_tags: list[dict[str, str]], band_domains: list[Domains]
 ) -> dict[str, Any]:
-    """Wavelengths and their like. Those found among the tags are taken out of them."""
+    """Take the wavelengths, FWHM and bad bands out of the tags, and return them."""
 
     def column(bands: list[dict[str, str]], name: str) -> list[float] | None:
         texts = ({n.lower(): t for n, t in band.items()}.get(name.lower(), "") for band in bands)
-        listed = _envi_header.numbers(",".join(texts))
+        listed = envi_header.numbers(",".join(texts))
         return listed if listed is not None and len(listed) == len(bands) else None
 
     in_envi = [domains.get("ENVI", {}) for domains in band_domains]
@@ -133,7 +133,7 @@ def _spectral(
             for band in band_tags:
                 band.pop(name, None)
         listed = listed or column(in_envi, name) or column([{name: tags.get(name, "")}], name)
-        listed = listed or _envi_header.numbers(tags.get(name, ""))
+        listed = listed or envi_header.numbers(tags.get(name, ""))
         if listed and len(listed) == len(band_tags):
             values[attribute] = np.array(listed, bool if name == "bbl" else float)
     for band in band_tags:
@@ -148,21 +148,21 @@ def _spectral(
 
 
 def dataset_domains(metadata: Metadata) -> Domains:
-    """The dataset's tags, but for those of the ENVI domain."""
+    """Return the dataset's tags, but for those of the ENVI domain."""
     extra = metadata.extra
     domains = {name: tags for name, tags in extra.get("domains", {}).items() if name != "ENVI"}
     return domains | {"": dict(extra.get("tags", {})), "RPC": extra.get("rpcs", {})}
 
 
 def own_band_domains(metadata: Metadata, band: int, bands: int) -> Domains:
-    """The tags that a band came with, unless the cube now has other bands."""
+    """Return the tags that a band came with, unless the cube now has other bands."""
     tags, domains = (metadata.extra.get(name, ()) for name in ("band_tags", "band_domains"))
     own = dict(domains[band]) if len(domains) == bands else {}
     return own | {"": dict(tags[band]) if len(tags) == bands else {}}
 
 
 def store_metadata(opened: Any, metadata: Metadata) -> None:
-    """Everything but nodata and the map grid, which a dataset gets when it is made."""
+    """Store all but nodata and the map grid, which a dataset gets when it is made."""
     from rasterio.control import GroundControlPoint
     from rasterio.crs import CRS
     from rasterio.enums import ColorInterp
@@ -179,8 +179,8 @@ def store_metadata(opened: Any, metadata: Metadata) -> None:
         domains[""] |= common
         for attribute, name in _BAND_NUMBERS.items():
             if (values := getattr(metadata, attribute)) is not None:
-                domains[""][name] = _envi_header.number_text(values[band])
-        if (factor := _envi_header.micrometres_in(metadata.wavelength_units)) is not None:
+                domains[""][name] = envi_header.number_text(values[band])
+        if (factor := envi_header.micrometres_in(metadata.wavelength_units)) is not None:
             lists = {name: getattr(metadata, attribute) for attribute, name in _IMAGERY.items()}
             domains["IMAGERY"] = domains.get("IMAGERY", {}) | {
                 name: f"{values[band] * factor:.12g}"
@@ -200,16 +200,16 @@ def store_metadata(opened: Any, metadata: Metadata) -> None:
 
 
 def _envi_domain(metadata: Metadata) -> dict[str, str]:
-    """The header fields as GDAL shows them, for a cube that came with some."""
+    """Return the header fields as GDAL shows them, for a cube that came with some."""
     given = metadata.extra.get("domains", {}).get("ENVI", {})
     if not given and not metadata.extra.get("envi"):
         return {}
-    fields = {n: " ".join(text.split()) for n, text in _envi_header.from_metadata(metadata).items()}
+    fields = {n: " ".join(text.split()) for n, text in envi_header.from_metadata(metadata).items()}
     domain = {}
     for name, text in given.items():  # keep the spelling of what has not changed
         new = fields.pop(_field_name(name), "")
         if new:
-            before, after = (_envi_header.numbers(t) or _envi_header.items(t) for t in (text, new))
+            before, after = (envi_header.numbers(t) or envi_header.items(t) for t in (text, new))
             same = before == after
             domain[name] = text if same else new
     return domain | {name.replace(" ", "_"): text for name, text in fields.items()}

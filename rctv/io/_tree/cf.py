@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array
-from rctv.io._fields import variables as _variables
 from rctv.io._fields.envi_header import number_text
+from rctv.io._fields.variables import EXTRA, parse_extra
 from rctv.io._tree.cf_grid import placement
 from rctv.io._tree.dimensions import Axes
 from rctv.io._tree.node import Node, Tree, numbers_in, plain
@@ -34,20 +34,20 @@ _NOT_TAGS = re.compile(
 
 
 def unsigned(node: Node) -> np.dtype[Any]:
-    """The array's type. Classic NetCDF has no unsigned integers, and marks them instead."""
+    """Return the array's type. Classic NetCDF has no unsigned integers, and marks them instead."""
     marked = node.dtype.kind == "i" and str(node.attrs.get("_Unsigned")).lower() == "true"
     return np.dtype(node.dtype.str.replace("i", "u")) if marked else node.dtype
 
 
 def band_counts(tree: Tree, node: Node) -> set[int]:
-    """The lengths of the lists of wavelengths that could be this array's."""
+    """Return the lengths of the lists of wavelengths that could be this array's."""
     return {len(values) for values, _ in _wavelength_lists(tree, node, None)}
 
 
 def describe(
     tree: Tree, node: Node, axes: Axes, notes: list[str], unread: list[str]
 ) -> dict[str, Any]:
-    """Fields of `Metadata`."""
+    """Return the fields of `Metadata` that an array's attributes and neighbours give."""
     attrs, bands = node.attrs, axes.shape[2]
     values = _spectral(tree, node, axes)
     if markers := _markers(node):
@@ -66,7 +66,7 @@ def describe(
         for name, value in {**root, **attrs}.items()
         if not _NOT_TAGS.fullmatch(name)
     }
-    extra = _variables.parse_extra(root[_variables.EXTRA]) if _variables.EXTRA in root else {}
+    extra = parse_extra(root[EXTRA]) if EXTRA in root else {}
     extra |= {"tags": extra.get("tags", {}) | tags, "variable": node.leaf}
     placed = placement(tree, node, axes, unread)
     if "pixel_size" in placed:
@@ -80,7 +80,7 @@ def units_of(node: Node) -> str | None:
 
 
 def valid_range(node: Node) -> tuple[float, float]:
-    """In stored values. A range of another kind of number is in unpacked ones, and is not used."""
+    """Return the lowest and highest valid stored value. A range in unpacked values is not used."""
     attrs = node.attrs
     low, high = attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf)
     if len(numbers_in(attrs.get("valid_range"))) == 2:
@@ -94,7 +94,7 @@ def valid_range(node: Node) -> tuple[float, float]:
 
 
 def also_missing(node: Node) -> Callable[[Array], Array] | None:
-    """The test for further markers and for the valid range, where there is a value to stand in."""
+    """Return the test for further markers and for the valid range."""
     markers, (low, high) = _markers(node), valid_range(node)
     bounded = (low, high) != (-np.inf, np.inf)
     if not (len(markers) > 1 or bounded) or not (markers or node.dtype.kind == "f"):
@@ -148,7 +148,7 @@ def _spectral(tree: Tree, node: Node, axes: Axes) -> dict[str, Any]:
 def _wavelength_lists(
     tree: Tree, node: Node, dim: str | None, bands: int | None = None
 ) -> Iterator[tuple[Array, str | None]]:
-    """Lists of wavelengths with their units, the likeliest first. `dim` is the band axis."""
+    """Return lists of wavelengths with their units, the likeliest first. `dim` is the band axis."""
     yield from _in_attributes(node.attrs)
     named = [one for one in tree.near(node, _WAVELENGTHS) if not _NOT_CENTRES.search(one.leaf)]
     coordinates = list(tree.near(node, re.escape(dim))) if dim else []

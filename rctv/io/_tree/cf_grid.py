@@ -9,7 +9,7 @@ import numpy as np
 
 from rctv._cube import Array
 from rctv.io._fields.envi_header import micrometres_in
-from rctv.io._gdal import dataset as _gdal
+from rctv.io._gdal.dataset import as_crs, dataset
 from rctv.io._tree.dimensions import Axes
 from rctv.io._tree.node import Node, Tree, numbers_in
 
@@ -19,8 +19,8 @@ _MAP_UNITS = re.compile(r"k?m|(kilo)?met(er|re)s?|degrees?\w*|ft|\w*foot|feet", 
 
 
 def placement(tree: Tree, node: Node, axes: Axes, unread: list[str]) -> dict[str, Any]:
-    """`crs` and `transform`, or `pixel_size`. Only the array's own coordinates and grid mapping
-    count: a swath's file may describe the ortho grid in its root attributes."""
+    """Return `crs` and `transform`, or `pixel_size`. Only the array's own coordinates and grid
+    mapping count: a swath's file may describe the ortho grid in its root attributes."""
     mapping = _grid_mapping(tree, node)
     crs = None if mapping is None else _crs(tree, node, mapping)
     stated = numbers_in(mapping.attrs.get("GeoTransform")) if mapping else np.empty(0)
@@ -43,7 +43,7 @@ def placement(tree: Tree, node: Node, axes: Axes, unread: list[str]) -> dict[str
     if crs is None and micrometres_in(units) is not None:
         return {"pixel_size": [abs(across[1]), abs(down[1]), units]}
     if crs is None and (x.leaf.lower() in ("lon", "longitude") or "east" in units.lower()):
-        crs = _gdal.as_crs("EPSG:4326").to_wkt()
+        crs = as_crs("EPSG:4326").to_wkt()
     if crs is None and not _MAP_UNITS.fullmatch(units) and across[1] == down[1] == 1:
         return {}  # the pixels are merely numbered
     factor = 1000 if crs and units.lower().startswith("k") and '"kilomet' not in crs else 1
@@ -55,7 +55,7 @@ def placement(tree: Tree, node: Node, axes: Axes, unread: list[str]) -> dict[str
 
 
 def geolocation(tree: Tree, node: Node, axes: Axes) -> Callable[[], tuple[Array, Array]] | None:
-    """What loads the latitude and the longitude of each pixel, if the file has them."""
+    """Return what loads the latitude and the longitude of each pixel, if the file has them."""
     size, found = axes.shape[:2], []
     turned = axes.columns < axes.rows
     for pattern in ("lat(itude)?(_vnir)?", "lon(gitude)?(_vnir)?"):
@@ -77,7 +77,7 @@ def geolocation(tree: Tree, node: Node, axes: Axes) -> Callable[[], tuple[Array,
 
 
 def _has_lookup_table(tree: Tree) -> bool:
-    """Whether the file has a table that takes a swath onto a grid, which the mapping describes."""
+    """Tell whether the file has a table that takes a swath onto the mapping's grid."""
     return any(re.search("/(glt_x|geolocation_lookup_table/.*)$", name) for name in tree.arrays)
 
 
@@ -96,11 +96,11 @@ def _crs(tree: Tree, node: Node, mapping: Node) -> str | None:
     for name in ("crs_wkt", "spatial_ref", "epsg_code", "proj4"):
         if text := str(mapping.attrs.get(name, "")):
             with suppress(CRSError):
-                return _gdal.as_crs(f"EPSG:{text}" if text.isdigit() else text).to_wkt()
+                return as_crs(f"EPSG:{text}" if text.isdigit() else text).to_wkt()
     # CF's own parameters: GDAL knows them all.
     if "grid_mapping_name" in mapping.attrs and tree.path.is_file() and not tree.outside:
         name = f'NETCDF:"{tree.path.absolute()}":{node.name}'
-        with suppress(RasterioIOError), _gdal.dataset(name, "netCDF") as opened:
+        with suppress(RasterioIOError), dataset(name, "netCDF") as opened:
             if opened.crs:
                 return str(opened.crs.to_wkt())
     tree.loaded.discard(mapping.name)  # so that a note names it
@@ -113,7 +113,7 @@ def _coordinate(tree: Tree, node: Node, axis: int) -> Node | None:
 
 
 def _steps(tree: Tree, coordinate: Node) -> tuple[float, float] | None:
-    """The outer edge of the first pixel and the step, if the centres are evenly spaced."""
+    """Return the outer edge of the first pixel and the step, if the centres are evenly spaced."""
     stored = tree.load(coordinate.name)
     centres = stored.astype(float) * coordinate.attrs.get("scale_factor", 1)
     centres += coordinate.attrs.get("add_offset", 0)

@@ -7,15 +7,15 @@ import numpy as np
 from rctv.errors import InputError
 from rctv.io._core.format import declared_in
 from rctv.io._core.source import some
-from rctv.io._tree import cf as _cf
+from rctv.io._tree import cf
 from rctv.io._tree.dimensions import Axes, find_axes
-from rctv.io._tree.node import Mission, Node, Tree
+from rctv.io._tree.node import Node, Tree, TreeLayout
 
 _ANCILLARY = re.compile(
     r"(^|_)(unc\w*|err\w*|std|variance|masks?|flags?|qa|quality|bounds|bnds|rgb|preview|thumbnail)(_|$)",
     re.IGNORECASE,
 )
-_ANY_LAYOUT = Mission(name="", cubes=lambda tree: [])
+_ANY_LAYOUT = TreeLayout(name="", cubes=lambda tree: [])
 
 
 def axes_of(tree: Tree, node: Node, band_axis: int | None) -> Axes:
@@ -28,18 +28,18 @@ def axes_of(tree: Tree, node: Node, band_axis: int | None) -> Axes:
     names = tuple(next((n for n in (node.dims, *offered) if len(n) == len(node.shape)), ()))
     names = tuple("" if re.fullmatch(r"(phony_)?dim_\d+", name) else name for name in names)
     label = f"{node.name[1:]} in {tree.path.name}".removeprefix(" in ")
-    counts = _cf.band_counts(tree, node)
+    counts = cf.band_counts(tree, node)
     return find_axes(label, node.shape, band_axis, names=names, band_counts=counts)
 
 
-def choose(tree: Tree, wanted: str | None) -> tuple[Mission, list[Node]]:
-    """The file's layout, and the arrays that make its cube."""
-    missions = ((one, one.cubes(tree)) for one in declared_in("rctv.io._tree.layouts", "MISSION"))
-    mission, names = next(((one, names) for one, names in missions if names), (_ANY_LAYOUT, []))
+def choose(tree: Tree, wanted: str | None) -> tuple[TreeLayout, list[Node]]:
+    """Return the file's layout, and the arrays that make its cube."""
+    layouts = ((one, one.cubes(tree)) for one in declared_in("rctv.io._tree.layouts", "LAYOUT"))
+    layout, names = next(((one, names) for one, names in layouts if names), (_ANY_LAYOUT, []))
     cubes = [node for node in tree.arrays.values() if node.numeric and len(node.shape) >= 3]
     if wanted is not None:
         node = _named(tree, wanted, cubes)
-        return (mission if node.name in names else _ANY_LAYOUT), [node]
+        return (layout if node.name in names else _ANY_LAYOUT), [node]
     if names:
         cubes = [tree.arrays[name] for name in names]
     elif len(cubes) > 1:
@@ -57,16 +57,16 @@ def choose(tree: Tree, wanted: str | None) -> tuple[Mission, list[Node]]:
             f"{tree.path} holds no cube, only {_listed(list(tree.arrays.values())) or 'groups'}. "
             "A cube is an array of real numbers with three axes."
         )
-    if len(cubes) > 1 and not mission.joined:
+    if len(cubes) > 1 and not layout.joined:
         raise InputError(
             f"{tree.path} holds several cubes: {_listed(cubes)}. "
             "Choose one with --variable NAME (in Python, variable=NAME)."
         )
-    return mission, cubes
+    return layout, cubes
 
 
 def _named(tree: Tree, wanted: str, cubes: list[Node]) -> Node:
-    """The array with this path, or the only one whose path ends so."""
+    """Return the array with this path, or the only one whose path ends so."""
     name = tree.resolved(f"/{wanted.strip('/')}")
     for link in tree.outside:
         if f"{name}/".startswith(f"{link}/") or (name not in tree.arrays and link.endswith(name)):

@@ -60,7 +60,7 @@ class Axes:
 
 
 def role(name: str) -> str | None:
-    """What the first telling word of a dimension's name stands for."""
+    """Return what the first telling word of a dimension's name stands for."""
     words = re.findall("[a-z]+", name.lower())
     return next((r for word in words for r, p in _ROLES.items() if re.fullmatch(p, word)), None)
 
@@ -73,8 +73,11 @@ def find_axes(
     names: Sequence[str] = (),
     band_counts: Collection[int] = (),
 ) -> Axes:
-    """The band axis is the one given, else the one named, else the one as long as the file's list
-    of wavelengths (`band_counts`), else the last."""
+    """Find the rows, columns and bands among an array's axes.
+
+    The band axis is the one given, else the one named, else the one as long as the file's list
+    of wavelengths (`band_counts`), else the last.
+    """
     shape, names = tuple(map(int, shape)), list(names) or [""] * len(shape)
     roles = [role(name) for name in names]
     sizes = " × ".join(f"{size} {name}".strip() for size, name in zip(shape, names, strict=True))

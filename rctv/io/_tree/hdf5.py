@@ -21,7 +21,7 @@ _IN_THE_ARRAYS_TYPE = ("_FillValue", "missing_value", "valid_min", "valid_max", 
 
 
 class Hdf5Tree(Tree):
-    """Only hard links are opened: anything else could lead HDF5 to another file."""
+    """An HDF5 file. Only hard links are opened: anything else could lead HDF5 to another file."""
 
     def __init__(self, path: Path) -> None:
         import h5py
@@ -88,7 +88,7 @@ class Hdf5Tree(Tree):
         return name
 
     def referenced(self, name: str) -> list[str]:
-        """The names of what an array of references refers to."""
+        """Return the names of what an array of references refers to."""
         with self.opened(name) as stored:
             if stored.dtype.kind != "O":
                 return []

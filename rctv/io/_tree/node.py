@@ -44,8 +44,11 @@ class Node:
 
 
 class Tree(ABC):
-    """`groups` holds each group's attributes. `outside` has the names that lead out of the file,
-    and where to; they are never followed."""
+    """A file's arrays and groups, by their paths.
+
+    `groups` holds each group's attributes. `outside` has the names that lead out of the file,
+    and where to; they are never followed.
+    """
 
     kind: str
 
@@ -58,10 +61,10 @@ class Tree(ABC):
 
     @abstractmethod
     def opened(self, name: str) -> AbstractContextManager[Any]:
-        """An array, ready for indexing."""
+        """Open an array for indexing."""
 
     def load(self, name: str) -> Array:
-        """The whole of an array that is not the cube."""
+        """Read the whole of an array that is not the cube."""
         node = self.arrays[name]
         if (size := prod(node.shape) * node.dtype.itemsize) > _MAX_LOADED_BYTES:
             raise InputError(
@@ -73,18 +76,18 @@ class Tree(ABC):
             return np.asarray(stored[...])
 
     def resolved(self, name: str) -> str:
-        """The path of what `name` is a link to, within the file."""
+        """Return the path of what `name` is a link to, within the file."""
         return name
 
     def stored_bytes(self) -> int:
         return self.path.stat().st_size
 
     def text(self, name: str) -> str:
-        """An array that holds one text or number; empty if it is not there."""
+        """Read an array of one text or number as text, which is empty if it is not there."""
         return str(plain(self.load(name))).strip() if name in self.arrays else ""
 
     def near(self, node: Node, pattern: str) -> Iterator[Node]:
-        """The other arrays whose own name matches, in any letter case: the nearest first."""
+        """Return the other arrays whose own name matches, in any letter case: the nearest first."""
 
         def distance(other: Node) -> tuple[int, int]:
             shared = posixpath.commonpath([node.group, other.group])
@@ -101,7 +104,7 @@ class Tree(ABC):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Mission:
+class TreeLayout:
     """A known layout. It adds to what the CF attributes say.
 
     `cubes` names the arrays that may be the cube, and none if the file is not of this layout. With
@@ -119,13 +122,13 @@ class Mission:
 
 
 def matching(tree: Tree, pattern: str) -> list[str]:
-    """The arrays of three axes or more whose whole path matches."""
+    """Return the arrays of three axes or more whose whole path matches."""
     found = (node for node in tree.arrays.values() if len(node.shape) >= 3)
     return [node.name for node in found if re.fullmatch(pattern, node.name)]
 
 
 def plain(value: Any) -> Any:
-    """An attribute as text, a number, or an array of several."""
+    """Return an attribute as text, a number, or an array of several."""
     if isinstance(value, np.ndarray | np.generic):
         if value.size == 1:
             return plain(value.item())
@@ -134,7 +137,7 @@ def plain(value: Any) -> Any:
 
 
 def numbers_in(value: Any) -> Array:
-    """The numbers in an attribute, be it an array or text; none if it holds anything else."""
+    """Return the numbers in an attribute, an array or text, or none if it holds anything else."""
     items = re.findall(r"[^\s,\[\]{}()]+", value) if isinstance(value, str) else value
     try:
         return np.array([] if items is None else items, float).ravel()

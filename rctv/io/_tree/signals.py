@@ -13,7 +13,7 @@ _UNDEFINED = ("", "None", "_None_", "<undefined>")
 
 
 def band_axis(axes: Sequence[Axis]) -> int | None:
-    """The one signal axis of a map of spectra, or the one navigation axis of a stack of images."""
+    """Find the signal axis of a map of spectra, or the navigation axis of a stack of images."""
     real = [index for index, axis in enumerate(axes) if axis.get("size") != 1 or len(axes) <= 3]
     for navigate in (False, True):
         found = [index for index in real if bool(axes[index].get("navigate", True)) == navigate]
@@ -23,7 +23,7 @@ def band_axis(axes: Sequence[Axis]) -> int | None:
 
 
 def dims(axes: Sequence[Axis]) -> tuple[str, ...]:
-    """Names that tell the band axis; or the signal's own, if it has too many axes for a cube."""
+    """Name the axes so as to tell the bands, or as the signal does if it is no cube."""
     bands = band_axis(axes)
     if bands is None or sum(axis.get("size") != 1 for axis in axes) > 3:
         return tuple(_text(axis.get("name")) or "" for axis in axes)
@@ -31,7 +31,7 @@ def dims(axes: Sequence[Axis]) -> tuple[str, ...]:
 
 
 def describe(axes: Sequence[Axis], settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Fields of `Metadata`. `settings` are flat, with names like `General.title`."""
+    """Return a signal's fields of `Metadata`. `settings` have flat names like `General.title`."""
     kept = {name: plain(value) for name, value in settings.items()}
     kept = {name: value for name, value in kept.items() if isinstance(value, str | int | float)}
     values: dict[str, Any] = {"extra": {"instrument": kept}}

@@ -15,12 +15,12 @@ from rctv.io._core.format import Request
 from rctv.io._core.scene import PER_BAND, Metadata, invalid_values
 from rctv.io._core.sink import NewCube, Sink, Writer
 from rctv.io._core.source import Source, Window, some, window_shape
-from rctv.io._tree import cf as _cf
+from rctv.io._tree import cf
 from rctv.io._tree.cf_grid import geolocation
 from rctv.io._tree.choice import axes_of, choose
 from rctv.io._tree.dimensions import Axes
 from rctv.io._tree.hdf5 import Hdf5Tree
-from rctv.io._tree.node import Mission, Node, Tree
+from rctv.io._tree.node import Node, Tree, TreeLayout
 
 _SAME_KIND = ((".nc", ".nc4"), (".h5", ".hdf5", ".he5", ".hdf"))
 
@@ -37,8 +37,8 @@ class _Part:
 
 class TreeSource(Source):
     def __init__(self, tree: Tree, request: Request) -> None:
-        mission, nodes = choose(tree, request.variable)
-        nodes = [replace(node, dims=node.dims or mission.dims(tree, node)) for node in nodes]
+        layout, nodes = choose(tree, request.variable)
+        nodes = [replace(node, dims=node.dims or layout.dims(tree, node)) for node in nodes]
         all_axes = [axes_of(tree, node, request.band_axis) for node in nodes]
         if len({axes.shape[:2] for axes in all_axes}) > 1:
             raise InputError(
@@ -46,27 +46,27 @@ class TreeSource(Source):
                 "Choose one with --variable."
             )
         names = " and ".join(node.leaf if len(nodes) > 1 else node.name[1:] for node in nodes)
-        kind = ", ".join(filter(None, (mission.name, tree.kind, names and f"variable {names}")))
+        kind = ", ".join(filter(None, (layout.name, tree.kind, names and f"variable {names}")))
         shape = (*all_axes[0].shape[:2], sum(axes.shape[2] for axes in all_axes))
-        super().__init__(tree.path, kind, shape, np.result_type(*map(_cf.unsigned, nodes)))
+        super().__init__(tree.path, kind, shape, np.result_type(*map(cf.unsigned, nodes)))
         self.check_plausible(tree.stored_bytes())
         all_axes[0].tell(self)
         self._tree, self.variables = tree, [node.name for node in nodes]
         described = [
-            self._describe(mission, node, axes) for node, axes in zip(nodes, all_axes, strict=True)
+            self._describe(layout, node, axes) for node, axes in zip(nodes, all_axes, strict=True)
         ]
         self._parts = [_Part(nodes[0], all_axes[0], slice(None), slice(None))]
         self.metadata = Metadata(**described[0])
-        if mission.joined and all(values.get("wavelengths") is not None for values in described):
+        if layout.joined and all(values.get("wavelengths") is not None for values in described):
             self._join(nodes, all_axes, described)
         elif len(nodes) > 1:
             raise InputError(
                 f"{tree.path} lacks the wavelengths that would join {names}. "
                 "Choose one with --variable."
             )
-        if mission.zero_is_fill:
+        if layout.zero_is_fill:
             self.fills, self.has_mask = [Fill(np.zeros(self.shape[2], self.dtype), 0)], True
-        self.also_missing = _cf.also_missing(nodes[0])
+        self.also_missing = cf.also_missing(nodes[0])
         self.geolocation = geolocation(tree, nodes[0], all_axes[0])
         # A chunk is decoded whole, however little of it is wanted.
         self.resident_bytes = 2 * max(prod(n.chunks or ()) * n.dtype.itemsize for n in nodes)
@@ -80,9 +80,9 @@ class TreeSource(Source):
                 "which are not read."
             )
 
-    def _describe(self, mission: Mission, node: Node, axes: Axes) -> dict[str, Any]:
-        values = _cf.describe(self._tree, node, axes, self.notes, self.unread)
-        known = {n: v for n, v in mission.describe(self._tree, node).items() if v is not None}
+    def _describe(self, layout: TreeLayout, node: Node, axes: Axes) -> dict[str, Any]:
+        values = cf.describe(self._tree, node, axes, self.notes, self.unread)
+        known = {n: v for n, v in layout.describe(self._tree, node).items() if v is not None}
         values |= known | {"extra": values["extra"] | known.get("extra", {})}
         bands = axes.shape[2]
         for name in PER_BAND:
@@ -94,8 +94,8 @@ class TreeSource(Source):
                 count = len(values.pop(name))
                 self.notes.append(f"{node.name} has {bands} bands but {count} {name}: not used.")
         if "wavelengths" in values:
-            values["wavelength_units"] = values.get("wavelength_units") or mission.wavelength_units
-        elif counts := _cf.band_counts(self._tree, node):
+            values["wavelength_units"] = values.get("wavelength_units") or layout.wavelength_units
+        elif counts := cf.band_counts(self._tree, node):
             self.notes.append(
                 f"{node.name} has {bands} bands but {min(counts)} wavelengths: not used."
             )
@@ -129,7 +129,7 @@ class TreeSource(Source):
     def read_part(self, part: _Part, window: Window) -> Array:
         with self._tree.opened(part.node.name) as stored:
             values = np.asarray(stored[part.axes.index(window)])
-        return part.axes.to_cube(values.astype(_cf.unsigned(part.node), copy=False))
+        return part.axes.to_cube(values.astype(cf.unsigned(part.node), copy=False))
 
     def _read(self, window: Window) -> Array:
         if isinstance(self._parts[0].stored, slice):
@@ -168,7 +168,7 @@ class _CopySink(Sink):
         source = self._source
         for part in self._parts:
             values = block[..., part.placed]
-            low, high = _cf.valid_range(part.node)
+            low, high = cf.valid_range(part.node)
             if (low, high) != (-np.inf, np.inf):  # or readers would take a result for missing
                 missing = invalid_values(values, source.metadata.nodata)
                 values = np.where(missing, values, values.clip(low, high).astype(block.dtype))

@@ -15,7 +15,8 @@ from scipy.io import loadmat, savemat
 
 from rctv import io
 from rctv.errors import InputError
-from rctv.io._read import list_cubes, open_source
+from rctv.io._listing import list_cubes
+from rctv.io._read import open_source
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 

@@ -13,7 +13,7 @@ import zarr
 
 from rctv import io
 from rctv.errors import InputError
-from rctv.io._gdal import dataset as _gdal
+from rctv.io._gdal.dataset import dataset
 from rctv.io._read import open_source
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -58,7 +58,7 @@ def vrt(path, source, size=(7, 6), band="", inside=None):
 
 def test_gdal_would_fetch_but_for_its_settings(server):
     for name in (server.url, f"/vsicurl_streaming/{server.url}"):
-        with pytest.raises(rasterio.errors.RasterioIOError), _gdal.dataset(name, "GTiff"):
+        with pytest.raises(rasterio.errors.RasterioIOError), dataset(name, "GTiff"):
             pass
     assert server.requests == []
     with pytest.raises(rasterio.errors.RasterioIOError):

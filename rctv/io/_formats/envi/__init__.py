@@ -16,12 +16,12 @@ from rctv.io._core.format import Claim, Format, Request, known_suffixes
 from rctv.io._core.raw import Layout, RawSource
 from rctv.io._core.sink import Writer
 from rctv.io._core.source import Source, Window, check_length, reading
-from rctv.io._fields import envi_header as header_text
+from rctv.io._fields import envi_header
 from rctv.io._fields.envi_header import DATA_SUFFIXES
-from rctv.io._formats.envi import output as _envi_output
+from rctv.io._formats.envi import output
 from rctv.io._formats.envi.esri import is_esri, open_esri
 from rctv.io._formats.envi.output import ORDERS, TYPES
-from rctv.io._gdal import dataset as _gdal
+from rctv.io._gdal.dataset import dataset, spans
 from rctv.io._gdal.side_files import add_aux, add_product_xml, header_of, sibling
 from rctv.io._gdal.tags import header_metadata
 
@@ -30,8 +30,8 @@ _OTHER_SUFFIXES = (".xml", ".sta", ".txt", ".prj", ".png", ".jpg", ".html", ".ov
 
 class EnviSource(RawSource):
     def add_mask(self, mask: Path) -> None:
-        """GDAL keeps a mask in a TIFF beside the data."""
-        with _gdal.dataset(mask, "GTiff") as opened:
+        """Use the mask that GDAL keeps in a TIFF beside the data."""
+        with dataset(mask, "GTiff") as opened:
             self.has_mask = (*opened.shape, opened.count) == (*self.shape[:2], 1)
         self._mask = mask
         self.files.append(mask)
@@ -41,12 +41,12 @@ class EnviSource(RawSource):
     def read_mask(self, window: Window) -> Array | None:
         if not self.has_mask:
             return super().read_mask(window)
-        with reading(self._mask), _gdal.dataset(self._mask, "GTiff") as opened:
-            return opened.read(1, window=_gdal.spans(window)) == 0
+        with reading(self._mask), dataset(self._mask, "GTiff") as opened:
+            return opened.read(1, window=spans(window)) == 0
 
 
 def data_files_of(header: Path) -> list[Path]:
-    """The files that `header` may describe: by their names, or by their size if the name is
+    """Return the files that `header` may describe: by their names, or by their size if the name is
     that of another format."""
     stem, taken = header.stem.lower(), known_suffixes()
     names = sorted(name for name in os.listdir(header.parent) if name.lower().startswith(stem))  # noqa: PTH208
@@ -63,7 +63,7 @@ def data_files_of(header: Path) -> list[Path]:
 
 def _fits_exactly(header: Path, data: Path) -> bool:
     with suppress(InputError, OSError):
-        found = header_text.parse_fields(header_text.read_text(header, []), header)
+        found = envi_header.parse_fields(envi_header.read_text(header, []), header)
         return data != header and _layout(found, header).end == data.stat().st_size
     return False
 
@@ -79,11 +79,11 @@ def open_envi(request: Request) -> Source:
     path, notes = request.path, list[str]()
     data = None if path.suffix.lower() == ".hdr" else path
     header = path if data is None else header_of(data) or path
-    text = header_text.read_text(header, notes)
-    found = header_text.parse_fields(text, header)
+    text = envi_header.read_text(header, notes)
+    found = envi_header.parse_fields(text, header)
     if "samples" not in found and is_esri(text):
         return open_esri(header, text, data or _find_data(header, None))
-    if header_text.scalar(found.get("file type", "")).lower() == "tiff" and data is None:
+    if envi_header.scalar(found.get("file type", "")).lower() == "tiff" and data is None:
         raise InputError(f"{header} describes a TIFF file. Name that file instead.")
     if not found.keys() & {"samples", "lines", "bands"}:
         raise InputError(
@@ -133,11 +133,11 @@ def _layout(found: Mapping[str, str], header: Path) -> Layout:
     byte_order = _integer(found, "byte order", header, default=0)
     if byte_order > 1:
         raise InputError(f"In {header}, 'byte order' is {byte_order}. It must be 0 or 1.")
-    interleave = header_text.scalar(found.get("interleave", "bsq")).lower()
+    interleave = envi_header.scalar(found.get("interleave", "bsq")).lower()
     if interleave not in ORDERS:
         raise InputError(f"In {header}, 'interleave' is {interleave!r}. Use bsq, bil or bip.")
     for name in ("major frame offsets", "minor frame offsets"):
-        if any(header_text.numbers(found.get(name, "")) or ()):
+        if any(envi_header.numbers(found.get(name, "")) or ()):
             raise InputError(
                 f"{header} has '{name}', which are not supported. "
                 "Convert the file with gdal_translate first."
@@ -150,7 +150,7 @@ def _layout(found: Mapping[str, str], header: Path) -> Layout:
 def _integer(
     found: Mapping[str, str], name: str, header: Path, low: int = 0, default: int | None = None
 ) -> int:
-    text = header_text.scalar(found.get(name, ""))
+    text = envi_header.scalar(found.get(name, ""))
     if not text and default is not None:
         return default
     if not text:
@@ -185,7 +185,7 @@ def _find_data(header: Path, size: int | None) -> Path:
 
 
 def output_files(path: Path) -> list[Path]:
-    """The data file and the header to write for `path`, which names either."""
+    """Return the data file and the header to write for `path`, which names either."""
     if path.suffix.lower() != ".hdr":
         header = header_of(path)
         return [path, header or path.with_suffix(".hdr")]
@@ -202,12 +202,12 @@ FORMAT = Format(
     suffixes=(".hdr",),
     claims=_claims,
     writer=Writer(
-        create=_envi_output.create,
+        create=output.create,
         suffixes=(".hdr", *DATA_SUFFIXES),
         files=output_files,
         dtype=lambda dtype: np.dtype(np.int16) if dtype == np.int8 else dtype,
-        lost=_envi_output.lost,
-        hidden=_envi_output.only_in_aux,
+        lost=output.lost,
+        hidden=output.only_in_aux,
         hidden_in="the .aux.xml beside the output, which GDAL reads but ENVI does not",
     ),
 )

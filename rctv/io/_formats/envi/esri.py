@@ -7,9 +7,9 @@ import numpy as np
 
 from rctv.io._core.scene import Metadata, completed
 from rctv.io._core.source import Source, check_length
-from rctv.io._fields import envi_header as _envi_header
+from rctv.io._fields import envi_header
 from rctv.io._formats._local_only import local_files
-from rctv.io._gdal import dataset as _gdal
+from rctv.io._gdal.dataset import dataset
 from rctv.io._gdal.source import RasterSource
 
 _BLOCK = re.compile(r"^\s*WAVELENGTHS\b(.*?)^\s*WAVELENGTHS_END", re.I | re.M | re.S)
@@ -24,7 +24,7 @@ def is_esri(text: str) -> bool:
 
 def open_esri(header: Path, text: str, data: Path) -> Source:
     files = local_files(data)
-    with _gdal.dataset(data, "EHdr") as opened:
+    with dataset(data, "EHdr") as opened:
         source = RasterSource(data, "ESRI raster", opened, [*files, header])
     source.output_suffix = ".hdr"
     text = re.sub(r"\r\n?", "\n", text)
@@ -38,7 +38,7 @@ def open_esri(header: Path, text: str, data: Path) -> Source:
     }
     wavelengths = None
     if block := _BLOCK.search(text):
-        listed = _envi_header.numbers(block[1]) or []
+        listed = envi_header.numbers(block[1]) or []
         if len(listed) == source.shape[2]:
             wavelengths = np.array(listed, float)
         else:

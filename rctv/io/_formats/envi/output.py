@@ -9,9 +9,9 @@ from rctv.errors import InputError
 from rctv.io._core.raw import Layout, RawSink
 from rctv.io._core.scene import Metadata, contents, telling_tags
 from rctv.io._core.sink import NewCube, Sink
-from rctv.io._fields import envi_header as header_text
-from rctv.io._gdal import dataset as _gdal
-from rctv.io._gdal.aux_xml import write_aux
+from rctv.io._fields import envi_header
+from rctv.io._gdal.dataset import MAP_FIELDS, as_crs, from_map_fields, to_map_fields
+from rctv.io._gdal.side_files import write_aux
 from rctv.io._gdal.tags import header_ties
 
 ORDERS = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}
@@ -25,7 +25,7 @@ _RPC_ORDER = (
 
 
 def lost(metadata: Metadata) -> list[str]:
-    crs, transform = _gdal.from_map_fields(_map_fields(metadata))
+    crs, transform = from_map_fields(_map_fields(metadata))
     if metadata.transform is not None:
         tolerance = 1e-7 * np.linalg.norm(metadata.transform[:2])
         kept = transform or (1, 0, 0, 0, 1, 0)
@@ -35,13 +35,13 @@ def lost(metadata: Metadata) -> list[str]:
                 "Write a GeoTIFF (.tif) instead."
             )
     names = contents(metadata, "instrument", *["crs"] * (not _same_crs(metadata.crs, crs)))
-    if any(header_text.plain(name) != name.strip() for name in metadata.band_names or ()):
+    if any(envi_header.plain(name) != name.strip() for name in metadata.band_names or ()):
         names.append("commas, braces and line breaks in band names")
     return names + only_in_aux(metadata)
 
 
 def only_in_aux(metadata: Metadata) -> list[str]:
-    """A header's control points have to be in degrees."""
+    """Name the control points if the header cannot hold them, as it takes only degrees."""
     in_header = "geo points" in {**metadata.extra.get("envi", {}), **_tie_fields(metadata)}
     return [] if in_header else contents(metadata, "gcps")
 
@@ -49,7 +49,7 @@ def only_in_aux(metadata: Metadata) -> list[str]:
 def _same_crs(given: str | None, kept: str | None) -> bool:
     if given is None or kept is None or given == kept:
         return given is None or given == kept
-    first, second = _gdal.as_crs(given), _gdal.as_crs(kept)
+    first, second = as_crs(given), as_crs(kept)
     return first == second or first.to_dict() == second.to_dict() != {}
 
 
@@ -67,10 +67,10 @@ def create(paths: list[Path], cube: NewCube) -> Sink:
         "interleave": interleave,
         "byte order": 0,
     }
-    rest = header_text.from_metadata(metadata)
-    rest = {n: v for n, v in rest.items() if n not in _gdal.MAP_FIELDS and n not in layout}
+    rest = envi_header.from_metadata(metadata)
+    rest = {n: v for n, v in rest.items() if n not in MAP_FIELDS and n not in layout}
     fields = layout | _map_fields(metadata) | _tie_fields(metadata) | rest
-    header.write_bytes(header_text.format_fields(fields).encode())
+    header.write_bytes(envi_header.format_fields(fields).encode())
     # GDAL adds the wavelength to a name that it finds in a header, unless the .aux.xml has it.
     as_before = "interleave" in metadata.extra and not metadata.extra.get("names_in_aux")
     for_names = metadata.wavelengths is not None and not as_before
@@ -79,35 +79,35 @@ def create(paths: list[Path], cube: NewCube) -> Sink:
 
 
 def _map_fields(metadata: Metadata) -> dict[str, str]:
-    """The map fields as they were read, unless the georeferencing has changed since."""
-    given = {n: v for n, v in metadata.extra.get("envi", {}).items() if n in _gdal.MAP_FIELDS}
-    if _gdal.from_map_fields(given) == (metadata.crs, metadata.transform):
+    """Return the map fields as they were read, unless the georeferencing has changed since."""
+    given = {n: v for n, v in metadata.extra.get("envi", {}).items() if n in MAP_FIELDS}
+    if from_map_fields(given) == (metadata.crs, metadata.transform):
         return given
-    return _gdal.to_map_fields(metadata.crs, metadata.transform)
+    return to_map_fields(metadata.crs, metadata.transform)
 
 
 def _tie_fields(metadata: Metadata) -> dict[str, str]:
-    """ENVI's own fields for RPCs, and for control points in degrees."""
+    """Return ENVI's own fields for RPCs, and for control points in degrees."""
     extra, fields = metadata.extra, {}
-    if "gcps_crs" in extra and _gdal.as_crs(extra["gcps_crs"]).is_geographic:
+    if "gcps_crs" in extra and as_crs(extra["gcps_crs"]).is_geographic:
         points = [(column + 1, row + 1, y, x) for row, column, x, y, _ in extra["gcps"]]
-        texts = [header_text.number_text(value) for point in points for value in point]
-        fields["geo points"] = header_text.braced_list(texts, 4)
+        texts = [envi_header.number_text(value) for point in points for value in point]
+        fields["geo points"] = envi_header.braced_list(texts, 4)
     if extra.get("rpcs", {}).keys() >= set(_RPC_ORDER):
         counts = [1] * 10 + [20] * 4  # a single number may be followed by its unit
         parts = (
             extra["rpcs"][name].split()[:n] for name, n in zip(_RPC_ORDER, counts, strict=True)
         )
         texts = [text for part in parts for text in part]
-        fields["rpc info"] = header_text.braced_list([*texts, "0", "0", "1"], 4)
+        fields["rpc info"] = envi_header.braced_list([*texts, "0", "0", "1"], 4)
     return fields
 
 
 def _beyond_the_header(metadata: Metadata) -> Metadata:
-    """What GDAL would not find in the header."""
+    """Return what GDAL would not find in the header."""
     extra = {**metadata.extra, "tags": telling_tags(metadata)}
     for name, value in header_ties(extra.get("envi", {})).items():
         if extra.get(name) == value:
             del extra[name]
-    names = metadata.band_names and tuple(map(header_text.plain, metadata.band_names))
+    names = metadata.band_names and tuple(map(envi_header.plain, metadata.band_names))
     return replace(metadata, band_names=names, extra=extra)

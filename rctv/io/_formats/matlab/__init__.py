@@ -20,9 +20,18 @@ from rctv.errors import InputError
 from rctv.io._core.format import Claim, Format, Request
 from rctv.io._core.sink import Writer
 from rctv.io._core.source import Source, Window, check_length, window_shape
-from rctv.io._fields import variables as _variables
-from rctv.io._fields.variables import Variable, Variables
-from rctv.io._formats.matlab import output as _matlab_output
+from rctv.io._fields.variables import (
+    Load,
+    Variable,
+    Variables,
+    as_image,
+    band_counts,
+    choose_cube,
+    image_size,
+    metadata_in,
+    only_in_extra,
+)
+from rctv.io._formats.matlab import output
 from rctv.io._formats.matlab.output import KINDS, V5_MATRIX
 from rctv.io._tree.dimensions import Axes, find_axes
 from rctv.io._tree.hdf5 import SIGNATURE, Hdf5Tree
@@ -42,16 +51,14 @@ def open_matlab(request: Request) -> Source:
 class _MatlabSource(Source):
     output_suffix = ".mat"
 
-    def __init__(
-        self, request: Request, version: str, variables: Variables, load: _variables.Load
-    ) -> None:
+    def __init__(self, request: Request, version: str, variables: Variables, load: Load) -> None:
         path = request.path
-        self._size = size = _variables.image_size(variables, load)
-        self._name = name = _variables.choose(path, variables, request.variable, size)
+        self._size = size = image_size(variables, load)
+        self._name = name = choose_cube(path, variables, request.variable, size)
         shape = variables[name].shape
         self._axes: Axes | None = None
         if len(shape) > 2:
-            counts = _variables.band_counts(variables)
+            counts = band_counts(variables)
             label = f"{name} in {path.name}"
             self._axes = find_axes(label, shape, request.band_axis, band_counts=counts)
             shape = self._axes.shape
@@ -61,11 +68,11 @@ class _MatlabSource(Source):
         super().__init__(path, kind, (*shape, 1)[:3], variables[name].kind)
         if self._axes is not None:
             self._axes.tell(self)
-        self.metadata = _variables.to_metadata(variables, load, name, self.shape[2], self.notes)
+        self.metadata = metadata_in(variables, load, name, self.shape[2], self.notes)
 
 
 class Version5Source(_MatlabSource):
-    """The format compresses a variable as one stream, so the cube is loaded whole, on first use."""
+    """A cube in a version 5 file. It is one compressed stream, so it is loaded whole when used."""
 
     def __init__(self, request: Request) -> None:
         self.path = request.path
@@ -108,7 +115,7 @@ class Version5Source(_MatlabSource):
 
     @cached_property
     def _cube(self) -> Array:
-        return _variables.as_image(self._load(self._name), self._size)
+        return as_image(self._load(self._name), self._size)
 
     def _read(self, window: Window) -> Array:
         if self._axes is None:
@@ -117,7 +124,7 @@ class Version5Source(_MatlabSource):
 
 
 def _list_version5(path: Path) -> tuple[dict[str, Variable], dict[str, int]]:
-    """The variables, and the bytes of each. SciPy lists them one at a time, since it fails on a
+    """List the variables and their bytes. SciPy lists them one at a time, since it fails on a
     string, a table or any other object."""
     from scipy.io import whosmat
 
@@ -150,7 +157,7 @@ def _list_version5(path: Path) -> tuple[dict[str, Variable], dict[str, int]]:
 
 
 def _flattened(name: str, values: Any) -> Iterator[tuple[str, Array]]:
-    """The plain arrays within a struct or a cell array, as SciPy loads it."""
+    """Return the plain arrays within a struct or a cell array, as SciPy loads it."""
     if type(values) is not np.ndarray:
         return
     if not values.dtype.hasobject:
@@ -238,9 +245,9 @@ FORMAT = Format(
     claims=_claims,
     has_variables=True,
     writer=Writer(
-        create=_matlab_output.create,
+        create=output.create,
         suffixes=(".mat",),
-        hidden=_variables.hidden,
+        hidden=only_in_extra,
         is_bare_array=True,
     ),
 )

@@ -12,7 +12,7 @@ from rctv._cube import Array
 from rctv.io._core.raw import FORTRAN_ORDER, Layout, RawSink
 from rctv.io._core.sink import NewCube, Sink
 from rctv.io._core.source import Shape, Window
-from rctv.io._fields import variables as _variables
+from rctv.io._fields.variables import variables_for
 
 KINDS = {"double": "float64", "single": "float32", "char": "text", "logical": "bool"}
 _CLASSES = {kind: name for name, kind in KINDS.items()}
@@ -28,9 +28,9 @@ _HDF5_USER_BLOCK = 512
 
 
 def create(paths: list[Path], cube: NewCube) -> Sink:
-    """Version 5, which every program reads, unless the cube came from 7.3 or is too large."""
+    """Start a file of version 5, which every program reads, unless the cube needs or had 7.3."""
     shape, dtype, metadata = cube.shape, cube.dtype, cube.metadata
-    name, beside = _variables.from_metadata(metadata)
+    name, beside = variables_for(metadata)
     if metadata.extra.get("hdf5") or prod(shape) * dtype.itemsize > _V5_MAX_BYTES:
         return Hdf5Sink(paths[0], name, shape, dtype, beside)
     return _version5_sink(paths[0], name, shape, dtype, beside)
@@ -39,7 +39,7 @@ def create(paths: list[Path], cube: NewCube) -> Sink:
 def _version5_sink(
     path: Path, name: str, shape: Shape, dtype: np.dtype[Any], beside: dict[str, Array]
 ) -> Sink:
-    """SciPy writes the small variables; the cube follows uncompressed, to be filled in windows."""
+    """Start a version 5 file: the small variables, then room for the uncompressed cube."""
     from scipy.io import savemat
 
     def element(code: int, content: bytes) -> bytes:

@@ -15,9 +15,9 @@ from rctv.io._core.format import Format, Request
 from rctv.io._core.scene import Metadata, contents, nodata_as
 from rctv.io._core.sink import NewCube, Sink, Writer
 from rctv.io._core.source import Source, Window
-from rctv.io._fields import variables as _variables
+from rctv.io._fields.variables import EXTRA, format_extra
 from rctv.io._formats.netcdf.projection import axis_attributes, mapping_attributes
-from rctv.io._gdal import dataset as _gdal
+from rctv.io._gdal.dataset import as_crs
 from rctv.io._tree.cf_grid import PIXEL_INDEX
 from rctv.io._tree.node import Node, Tree, plain
 from rctv.io._tree.source import TreeSource
@@ -83,7 +83,7 @@ def open_classic(request: Request) -> Source:
 
 
 class CfSink(Sink):
-    """The cube is (band, y, x), the order that GDAL expects."""
+    """Writes CF NetCDF with the cube as (band, y, x), the order that GDAL expects."""
 
     def __init__(self, paths: list[Path], cube: NewCube) -> None:
         import h5netcdf
@@ -117,9 +117,7 @@ class CfSink(Sink):
         )
         tags = {n: t for n, t in extra.get("tags", {}).items() if _is_attribute_name(n)}
         attrs |= {key: tags.pop(key) for key in _ABOUT_THE_CUBE if key in tags}
-        _set(
-            file, tags | {"Conventions": "CF-1.9", _variables.EXTRA: _variables.format_extra(extra)}
-        )
+        _set(file, tags | {"Conventions": "CF-1.9", EXTRA: format_extra(extra)})
         marker = nodata_as(metadata.nodata, cube.dtype)
         chunks = (min(bands, 16), min(rows, 64), min(columns, 64))
         variable = file.create_variable(
@@ -131,7 +129,7 @@ class CfSink(Sink):
     def _place(self, cube: NewCube) -> dict[str, Any]:
         """Write the coordinates, and return the attributes that tie the cube to them."""
         (rows, columns, _), metadata, attrs = cube.shape, cube.metadata, {}
-        crs, transform = metadata.crs and _gdal.as_crs(metadata.crs), metadata.transform
+        crs, transform = metadata.crs and as_crs(metadata.crs), metadata.transform
         if crs or transform:
             mapping = mapping_attributes(crs) if crs else {}
             if transform:
@@ -140,14 +138,9 @@ class CfSink(Sink):
                 )
             self._add("crs", (), np.array(0, np.int32), mapping)
             attrs["grid_mapping"] = "crs"
-        if (
-            swath := cube.source
-            and cube.source.geolocation
-            and not transform
-            and cube.source.geolocation()
-        ):
+        if cube.geolocation is not None and not transform:
             names = (("lat", "latitude", "degrees_north"), ("lon", "longitude", "degrees_east"))
-            for values, (name, standard, units) in zip(swath, names, strict=True):
+            for values, (name, standard, units) in zip(cube.geolocation(), names, strict=True):
                 self._add(name, ("y", "x"), values, {"standard_name": standard, "units": units})
             return attrs | {"coordinates": "lon lat"}
         if transform and (transform[1] or transform[3]):
@@ -182,7 +175,7 @@ class CfSink(Sink):
 
 
 def _shared(metadata: Metadata) -> dict[str, Any]:
-    """The attributes for what all bands agree on. Scale and offset are applied both or neither."""
+    """Make attributes of what all bands agree on. Scale and offset are given both or neither."""
     lists = {key: getattr(metadata, field) for field, key in _ATTRIBUTES.items()}
     mixed = {key for key, listed in lists.items() if listed is not None and len(set(listed)) > 1}
     mixed |= {"scale_factor", "add_offset"} if mixed - {"units"} else set()
@@ -200,7 +193,7 @@ def _hidden(metadata: Metadata) -> list[str]:
 
 
 def _is_attribute_name(name: str) -> bool:
-    """CF and HDF5 give these a meaning that a tag does not have."""
+    """Tell whether a tag's name is legal for an attribute, and has no meaning in CF or HDF5."""
     legal = re.fullmatch(r"[A-Za-z][\w .@+-]*(?<! )", name, re.ASCII) is not None
     return legal and name not in (
         "CLASS",

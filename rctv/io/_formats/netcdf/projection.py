@@ -23,7 +23,7 @@ _SHIFTS = {"x_0": "false_easting", "y_0": "false_northing"}
 
 
 def mapping_attributes(crs: Any) -> dict[str, Any]:
-    """The WKT, and for the usual projections in metres, CF's own parameters too."""
+    """Return the WKT, and for the usual projections in metres, CF's own parameters too."""
     wkt, given = crs.to_wkt(), crs.to_dict()
     attrs: dict[str, Any] = {"crs_wkt": wkt, "spatial_ref": wkt}
     if given.get("proj") == "utm":

@@ -11,11 +11,11 @@ from rctv.io._core.format import Format, Request
 from rctv.io._core.scene import Metadata, contents
 from rctv.io._core.sink import NewCube, Sink, Writer
 from rctv.io._core.source import Source, Window, check_length
-from rctv.io._fields import envi_header as _envi_header
+from rctv.io._fields import envi_header
 from rctv.io._formats._local_only import local_files
 from rctv.io._formats.tiff.stack import open_stack
-from rctv.io._gdal import dataset as _gdal
-from rctv.io._gdal import side_files as _side_files
+from rctv.io._gdal import side_files
+from rctv.io._gdal.dataset import dataset, placement, spans
 from rctv.io._gdal.source import RasterSource
 from rctv.io._gdal.tags import store_metadata
 
@@ -31,14 +31,14 @@ def open_tiff(request: Request) -> Source:
     files = local_files(path)
     source = open_stack(request, notes)
     if source is None:
-        with _gdal.dataset(path, "GTiff") as opened:
+        with dataset(path, "GTiff") as opened:
             source = RasterSource(path, "GeoTIFF", opened, files)
             _check_complete(path, opened)
     else:
-        _side_files.add_aux(source)
+        side_files.add_aux(source)
     source.notes += notes
-    _side_files.add_header(source)
-    _side_files.add_product_xml(source)
+    side_files.add_header(source)
+    side_files.add_product_xml(source)
     return source
 
 
@@ -53,18 +53,18 @@ def _check_complete(path: Path, opened: Any) -> None:
 
 
 class TiffSink(Sink):
-    """Uncompressed, since a compressed block that two windows share would be stored twice."""
+    """Writes a GeoTIFF uncompressed, as a compressed block in two windows would be stored twice."""
 
     def __init__(self, paths: list[Path], cube: NewCube) -> None:
         self._path, self._stack = paths[0], ExitStack()
         (rows, columns, bands), metadata = cube.shape, _with_resolution(cube.metadata)
-        options = _gdal.placement(metadata.crs, metadata.transform)
+        options = placement(metadata.crs, metadata.transform)
         if min(rows, columns) >= 8 * _BLOCK:
             options |= {"tiled": True, "blockxsize": _BLOCK, "blockysize": _BLOCK}
         options |= {"height": rows, "width": columns, "count": bands, "dtype": cube.dtype}
         options |= {"interleave": "band", "photometric": "minisblack", "bigtiff": "if_safer"}
         self._opened = self._stack.enter_context(
-            _gdal.dataset(self._path, "GTiff", "w", nodata=metadata.nodata, **options)
+            dataset(self._path, "GTiff", "w", nodata=metadata.nodata, **options)
         )
         try:
             store_metadata(self._opened, metadata)
@@ -73,15 +73,15 @@ class TiffSink(Sink):
             raise
 
     def write(self, window: Window, block: Array) -> None:
-        self._opened.write(bands_first(block, block.dtype), window=_gdal.spans(window))
+        self._opened.write(bands_first(block, block.dtype), window=spans(window))
 
     def write_mask(self, window: Window, masked: Array) -> None:
-        self._opened.write_mask(~masked, window=_gdal.spans(window))
+        self._opened.write_mask(~masked, window=spans(window))
 
     def finish(self) -> None:
         # GDAL writes its last blocks on closing, and rasterio does not report a failure there.
         self.close()
-        with _gdal.dataset(self._path, "GTiff") as opened:
+        with dataset(self._path, "GTiff") as opened:
             _check_complete(self._path, opened)
 
     def close(self) -> None:
@@ -89,9 +89,9 @@ class TiffSink(Sink):
 
 
 def _with_resolution(metadata: Metadata) -> Metadata:
-    """A microscope's pixel size as TIFF's own tags, in pixels per centimetre."""
+    """Return a microscope's pixel size as TIFF's own tags, in pixels per centimetre."""
     width, height, unit = metadata.extra.get("pixel_size", (0, 0, None))
-    if (factor := _envi_header.micrometres_in(unit)) is None:
+    if (factor := envi_header.micrometres_in(unit)) is None:
         return metadata
     tags = {
         "TIFFTAG_XRESOLUTION": repr(1e4 / (width * factor)),

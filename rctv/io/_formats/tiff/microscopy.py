@@ -28,7 +28,7 @@ _GDAL_NODATA, _CLASSIC_BYTES = 42113, (1 << 32) - (1 << 25)
 def describe(
     tiff: Any, kind: str, letters: str, source: Source, shaped: dict[str, Any]
 ) -> tuple[Metadata, Rewrite | None]:
-    """The stack's metadata, and how to write it back if there is something that only it holds."""
+    """Return the stack's metadata, and how to write it back if a GeoTIFF would lose something."""
     is_planar = letters[-2:] == "YX" and "S" not in letters and source.band_axis == 0
     if kind == "imagej":
         metadata, rewrite = _imagej(tiff, letters, source)
@@ -43,7 +43,7 @@ def describe(
 
 
 def shaped_wavelengths(shaped: dict[str, Any]) -> list[float]:
-    """Those in the JSON that tifffile stores with an array."""
+    """Return the wavelengths in the JSON that tifffile stores with an array."""
     lists = (value for name, value in shaped.items() if re.fullmatch("wavelengths?", name.lower()))
     found = next(lists, None)
     numeric = isinstance(found, list) and all(isinstance(item, int | float) for item in found)
@@ -62,7 +62,7 @@ def _shaped(shaped: dict[str, Any], bands: int) -> Metadata:
 
 
 def _named(names: Any, bands: int) -> dict[str, Any]:
-    """Band names, and the wavelengths if each name holds one."""
+    """Return band names, and the wavelengths if each name holds one."""
     if not isinstance(names, list) or len(names) != bands or not any(names):
         return {}
     values: dict[str, Any] = {"band_names": tuple(str(name).partition("\n")[0] for name in names)}
@@ -151,7 +151,7 @@ def _ome_metadata(pixels: ElementTree.Element, bands: int) -> dict[str, Any]:
 
 
 def _stack_sink(options: dict[str, Any], paths: list[Path], cube: NewCube) -> Sink:
-    """tifffile lays out an empty stack, which is then filled as a plain array."""
+    """Have tifffile lay out an empty stack, which is then filled as a plain array."""
     import tifffile
 
     (rows, columns, bands), dtype = cube.shape, cube.dtype.newbyteorder("<")

@@ -20,7 +20,7 @@ from rctv.io._core.scene import Metadata, completed
 from rctv.io._core.sink import Writer
 from rctv.io._core.source import Source, Window, check_length
 from rctv.io._formats.tiff.microscopy import Rewrite, describe, shaped_wavelengths
-from rctv.io._gdal import dataset as _gdal
+from rctv.io._gdal.dataset import dataset, spans
 from rctv.io._gdal.tags import raster_metadata
 from rctv.io._tree.dimensions import Axes, find_axes, unnamed_axis_note
 
@@ -36,7 +36,7 @@ _PAGES_ARE_MISSING = re.compile("page offset|corrupted|missing|failed to read|in
 
 @dataclass(frozen=True)
 class _Series:
-    """`offset` is where the values begin, if they lie in the file as one plain array."""
+    """The pages of one image. `offset` is where its values begin, if they are one plain array."""
 
     shape: tuple[int, ...]
     letters: str
@@ -79,16 +79,16 @@ class StackSource(Source):
         if self._raw is not None:
             return self._raw.read(window)
         sizes, letters = self._axes.stored, self._page_letters
-        spans = [
+        ranges = [
             slice(*span.indices(size)[:2]) if isinstance(span, slice) else slice(0, 1)
             for span, size in zip(self._axes.index(window), sizes, strict=True)
         ]
-        block = np.empty([span.stop - span.start for span in spans], self.dtype)
-        pages = self._pages[(*spans[: self._pages.ndim], ...)]
-        within = dict(zip(letters, spans[self._pages.ndim :], strict=True))
-        area = _gdal.spans((within.get("Y", slice(0, 1)), within.get("X", slice(0, 1))))
+        block = np.empty([span.stop - span.start for span in ranges], self.dtype)
+        pages = self._pages[(*ranges[: self._pages.ndim], ...)]
+        within = dict(zip(letters, ranges[self._pages.ndim :], strict=True))
+        area = spans((within.get("Y", slice(0, 1)), within.get("X", slice(0, 1))))
         for place, page in np.ndenumerate(pages):
-            with _gdal.dataset(str(page), "GTiff") as opened:
+            with dataset(str(page), "GTiff") as opened:
                 planes = opened.read(window=area)[within.get("S", slice(0, 1))]
             if letters.endswith("S"):
                 planes = planes.transpose(1, 2, 0)
@@ -102,7 +102,7 @@ class StackSource(Source):
 
 
 def open_stack(request: Request, notes: list[str]) -> Source | None:
-    """None if the file's first page is the cube, as it is in a GeoTIFF."""
+    """Open a cube that is spread over pages. Return None if the first page is the whole cube."""
     import tifffile
 
     path = request.path
@@ -133,7 +133,7 @@ def open_stack(request: Request, notes: list[str]) -> Source | None:
         ):
             return None
         source = StackSource(path, tiff, series, _axes(request, series, named, described))
-        with _gdal.dataset(
+        with dataset(
             f"GTIFF_DIR:off:{series.pages[0].offset}:{path.absolute()}", "GTiff"
         ) as opened:
             page = raster_metadata(opened, source.notes)
@@ -241,7 +241,7 @@ def _squeezed(letters: str, shape: tuple[int, ...]) -> str:
 
 @contextmanager
 def _complaints() -> Iterator[list[str]]:
-    """tifffile logs damage and goes on with the pages that it has."""
+    """Collect what tifffile logs, since it goes on after damage with the pages that it has."""
     texts: list[str] = []
 
     def keep(record: logging.LogRecord) -> bool:

@@ -1,1 +1,1 @@
-"""Known layouts of HDF5, NetCDF and Zarr files. Each module defines a `MISSION`."""
+"""Known layouts of HDF5, NetCDF and Zarr files. Each module defines a `LAYOUT`."""

@@ -1,6 +1,6 @@
 """EMIT. Its root attributes describe the ortho grid, which the cube, a swath, is not on."""
 
-from rctv.io._tree.node import Mission, Tree, matching
+from rctv.io._tree.node import Tree, TreeLayout, matching
 
 
 def _cubes(tree: Tree) -> list[str]:
@@ -10,4 +10,4 @@ def _cubes(tree: Tree) -> list[str]:
     return [name for name in names if "downtrack" in tree.arrays[name].dims]
 
 
-MISSION = Mission(name="EMIT", cubes=_cubes, wavelength_units="nm")
+LAYOUT = TreeLayout(name="EMIT", cubes=_cubes, wavelength_units="nm")

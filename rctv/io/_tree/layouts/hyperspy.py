@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from rctv.io._tree import signals as _signals
-from rctv.io._tree.node import Mission, Node, Tree, matching
+from rctv.io._tree import signals
+from rctv.io._tree.node import Node, Tree, TreeLayout, matching
 
 
 def _cubes(tree: Tree) -> list[str]:
@@ -29,13 +29,13 @@ def _describe(tree: Tree, node: Node) -> dict[str, Any]:
         if group.startswith(top) and "/_" not in group.removeprefix(node.group)
         for name, value in attrs.items()
     }
-    values = _signals.describe(_axes(tree, node), settings)
+    values = signals.describe(_axes(tree, node), settings)
     return values | {"extra": values["extra"] | {"tags": {}}}
 
 
-MISSION = Mission(
+LAYOUT = TreeLayout(
     name="HyperSpy",
     cubes=_cubes,
-    dims=lambda tree, node: _signals.dims(_axes(tree, node)),
+    dims=lambda tree, node: signals.dims(_axes(tree, node)),
     describe=_describe,
 )

@@ -4,11 +4,11 @@ import posixpath
 from typing import Any
 
 from rctv.io._tree.dimensions import role
-from rctv.io._tree.node import Mission, Node, Tree
+from rctv.io._tree.node import Node, Tree, TreeLayout
 
 
 def _images(tree: Tree) -> dict[str, tuple[Any, Any]]:
-    """For each full-size array, its description and its channels."""
+    """Map each full-size array's name to its description and its channels."""
     images = {}
     for group, attrs in tree.groups.items():
         own = attrs.get("ome", attrs)  # from version 0.5, all is under one key
@@ -38,7 +38,7 @@ def _describe(tree: Tree, node: Node) -> dict[str, Any]:
     return values
 
 
-MISSION = Mission(
+LAYOUT = TreeLayout(
     name="OME",
     cubes=lambda tree: list(_images(tree)),
     dims=lambda tree, node: tuple(axis["name"] for axis in _axes(tree, node)),

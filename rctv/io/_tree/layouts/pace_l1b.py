@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rctv.io._tree.node import Mission, Node, Tree, matching
+from rctv.io._tree.node import Node, Tree, TreeLayout, matching
 
 
 def _describe(tree: Tree, node: Node) -> dict[str, Any]:
@@ -12,7 +12,7 @@ def _describe(tree: Tree, node: Node) -> dict[str, Any]:
     return {field: tree.load(name).astype(float) for field, name in present.items()}
 
 
-MISSION = Mission(
+LAYOUT = TreeLayout(
     name="PACE L1B",
     cubes=lambda tree: matching(tree, "/observation_data/rhot_(blue|red|SWIR)"),
     dims=lambda tree, node: ("bands", "scans", "pixels"),

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from rctv.io._gdal import dataset as _gdal
-from rctv.io._tree.node import Mission, Node, Tree, matching, numbers_in
+from rctv.io._gdal.dataset import as_crs
+from rctv.io._tree.node import Node, Tree, TreeLayout, matching, numbers_in
 
 _FULL_SCALE, _PIXEL_METRES = 65535, 30.0
 
@@ -22,20 +22,20 @@ def _describe(tree: Tree, node: Node) -> dict[str, Any]:
         offset = root.get(f"Offset_{part}", 0)
         values |= {"scales": 1 / root[f"ScaleFactor_{part}"], "offsets": 0.0 - offset}
     if "_L2D_" in node.name and {"Epsg_Code", "Product_ULcorner_easting"} <= root.keys():
-        values["crs"] = _gdal.as_crs(f"EPSG:{int(root['Epsg_Code'])}").to_wkt()
+        values["crs"] = as_crs(f"EPSG:{int(root['Epsg_Code'])}").to_wkt()
         values["transform"] = _grid(root, node.shape[2])
     return values
 
 
 def _grid(root: Any, columns: int) -> tuple[float, ...]:
-    """The corners are the centres of pixels, unless they lie a whole width apart."""
+    """Return the transform. The corners are pixel centres, unless they lie a whole width apart."""
     west, north = root["Product_ULcorner_easting"], root["Product_ULcorner_northing"]
     span = (root.get("Product_LRcorner_easting", west) - west) / _PIXEL_METRES
     margin = 0 if abs(span - columns) < 0.25 else _PIXEL_METRES / 2
     return _PIXEL_METRES, 0.0, west - margin, 0.0, -_PIXEL_METRES, north + margin
 
 
-MISSION = Mission(
+LAYOUT = TreeLayout(
     name="PRISMA",
     cubes=lambda tree: matching(tree, r"/HDFEOS/SWATHS/PRS_L\w+_HCO/Data Fields/(VNIR|SWIR)_Cube"),
     dims=lambda tree, node: ("rows", "bands", "columns"),

@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from rctv.io._gdal import dataset as _gdal
-from rctv.io._tree.node import Mission, Node, Tree, matching, numbers_in
+from rctv.io._gdal.dataset import as_crs
+from rctv.io._tree.node import Node, Tree, TreeLayout, matching, numbers_in
 
 _CUBES = "/HDFEOS/(SWATHS|GRIDS)/HYP/Data Fields/(toa_radiance|surface_reflectance)"
 
@@ -28,11 +28,11 @@ def _describe(tree: Tree, node: Node) -> dict[str, Any]:
     if not code and "HE5_GCTP_UTM" in text and zone:
         code = str(int(32600 + zone[0] if zone[0] > 0 else 32700 - zone[0]))
     if number := re.search(r"\d+", code):
-        values["crs"] = _gdal.as_crs(f"EPSG:{number[0]}").to_wkt()
+        values["crs"] = as_crs(f"EPSG:{number[0]}").to_wkt()
     return values
 
 
-MISSION = Mission(
+LAYOUT = TreeLayout(
     name="Tanager",
     cubes=lambda tree: matching(tree, _CUBES),
     dims=lambda tree, node: ("bands", "rows", "columns"),
