@@ -57,6 +57,7 @@ nav:
       - methods.md
       - networks.md
       - adding-a-method.md
+      - own-prior.md
       - outside-methods.md
       - data.md
       - report.md
@@ -64,6 +65,7 @@ nav:
   - Reference:
       - python.md
       - reference/rctv.md
+      - reference/priors.md
       - reference/io.md
       - reference/metrics.md
       - reference/noise.md

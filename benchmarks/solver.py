@@ -34,6 +34,13 @@ CASES, PROTOCOLS = "abcdef", ("stated", "fitted")
 solve = partial(rctv.solve, rank=RANK, tau=TAU)
 
 
+def prior_overhead(noisy: Array) -> float:
+    """The time with a prior that does nothing, over that with TV, for as many iterations."""
+    fixed = partial(rctv.solve, noisy, rank=RANK, tolerance=0, max_iterations=20)
+    around = best_seconds(partial(fixed, prior=lambda images, _: images), 5)
+    return around / best_seconds(partial(fixed, tau=TAU), 5)
+
+
 def measure(clean: Array) -> dict[str, str]:
     noisy = with_noise(clean)
     plain = numpy_rctv_seconds(noisy)
@@ -45,6 +52,7 @@ def measure(clean: Array) -> dict[str, str]:
         figures[f"{schedule}, result"] = (
             f"{mpsnr(clean, result.denoised):.2f} dB in {result.iterations} iterations"
         )
+    figures["an iteration around a prior, over one of fast"] = f"{prior_overhead(noisy):.2f}×"
     large = np.tile(noisy, (5, 2, 1))
     growth = best_seconds(partial(solve, large)) / seconds["fast"]
     figures["time of fast at 10× the pixels"] = f"{growth:.1f}×"

@@ -39,7 +39,7 @@ def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
 
 def _reference() -> dict[str, list[str]]:
     pages = {"rctv": ["# rctv", *_entries("rctv")]}
-    for name in ("io", "metrics", "noise", "errors"):
+    for name in ("priors", "io", "metrics", "noise", "errors"):
         module = f"rctv.{name}"
         about = _entry(module, members="false", show_root_heading="false")
         pages[name] = [f"# {module}", about, *_entries(module)]

@@ -16,6 +16,7 @@ from rctv.experiments.config import tuned
 from rctv.experiments.config.compose import is_template
 from rctv.experiments.config.method import Target
 from rctv.experiments.config.noise import Noise, build_noise, noise_version
+from rctv.experiments.config.prior import prior_config
 from rctv.experiments.config.scenes import BenchmarkScene, find_scene
 from rctv.experiments.config.settings import (
     changes,
@@ -77,6 +78,7 @@ class Run:
             "seed": self.config["seed"],
             "method": self.config["method"]["info"]["name"],
             **{f"method.{name}": value for name, value in self.parameters.items()},
+            **{f"method.prior.{k}": value for k, value in prior_config(self.parameters).items()},
         }
 
     @property

@@ -16,6 +16,7 @@ from numba.core.event import install_timer
 from rctv._cube import Array
 from rctv._runtime.memory import release_freed_memory
 from rctv.experiments.bench.launchers import is_launchers_stop
+from rctv.experiments.config.prior import with_prior_built
 from rctv.experiments.tracking.fingerprint import digest
 
 WARM_UP_SIDE = 32
@@ -51,7 +52,7 @@ def warm_up(method: Method, cube: Array, parameters: Mapping[str, Any], side: in
         length = side << attempt
         try:
             with warnings.catch_warnings(action="ignore"):
-                method(cube[:length, :length].copy(), **parameters)
+                method(cube[:length, :length].copy(), **with_prior_built(parameters))
             return
         # The corner may be too small for a patch or a rank. Real faults recur in the timed call.
         except (Exception, SystemExit) as error:
@@ -83,6 +84,7 @@ def measure(
         pauses.append(time.perf_counter() - paused)
 
     twice: list[float] = []
+    parameters = with_prior_built(parameters)
     keywords = {**parameters, "callback": follow} if takes_callback(method) else parameters
     with _memory_watch(result), install_timer("numba:compiler_lock", pauses.append):
         start = time.perf_counter()

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from rctv._cube import Array
 from rctv.errors import InputError
+from rctv.experiments.config.prior import bind_prior, prior_config
 from rctv.experiments.config.scenes import import_target
 from rctv.experiments.tracking.fingerprint import code_digest
 from rctv.experiments.tracking.fingerprint.source_code import is_users
@@ -32,7 +33,12 @@ class Target:
         # These differ for a function that is imported, wrapped, or made by another.
         defining = getattr(function, "__module__", None) or named
         module = named if is_users(named) or not inspect.isfunction(function) else defining
-        return cls(function, module, (code_digest(module), code_digest(defining), name))
+        code = code_digest(module), code_digest(defining), name
+        # A user's prior is the part that gets edited, so a table must notice when it has been.
+        of_prior = str(prior_config(method).get("_target_", "")).rpartition(".")[0]
+        return cls(
+            function, of_prior if is_users(of_prior) and not is_users(module) else module, code
+        )
 
     def check(self, parameters: Mapping[str, Any], name: str) -> None:
         signature = inspect.signature(self.function)
@@ -41,6 +47,8 @@ class Target:
         except TypeError as error:
             known = ", ".join(key for key in list(signature.parameters)[1:] if key != "callback")
             raise InputError(f"Method {name}: {error}. Its parameters are {known}.") from None
+        if prior := prior_config(parameters):
+            bind_prior(prior)
 
     def ask(self, hook: str, parameters: Mapping[str, Any]) -> str:
         """The answer of the module's optional `fingerprint` or `table_note`."""

@@ -2,10 +2,11 @@
 
 A parameter marked `tuned` is described under `info.search`, and takes the first of these that
 exists: its `many_bands` value on a cube of more than `FEW_BANDS` bands, the winner that
-`make tune` wrote to tuned/NAME.yaml beside the config, its `start` value.
+`make tune` wrote to tuned/NAME.yaml beside the config, its `start` value. A parameter within
+another, such as a prior's, is known by a dotted name: `prior.weight`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -37,13 +38,23 @@ def method_parameters(
         return parameters
     winners = read_winners(method["info"]["name"]) if winners is None else winners
     won = winners.get(kind, {}).get("parameters", {})
+    values = {}
     for key, entry in marked.items():
         many_bands = for_kind(entry.get("many_bands"), kind)
         if bands > FEW_BANDS and many_bands is not None:
-            parameters[key] = many_bands
-        elif key in won:
-            parameters[key] = won[key]
-    return parameters | fitted_to_bands({key: parameters[key] for key in marked}, bands)
+            values[key] = many_bands
+        else:
+            values[key] = won.get(key, for_kind(entry["start"], kind))
+    return with_values(parameters, fitted_to_bands(values, bands))
+
+
+def with_values(parameters: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of the parameters, with these values set by their plain or dotted names."""
+    changed = dict(parameters)
+    for name, value in values.items():
+        outer, _, inner = name.partition(".")
+        changed[outer] = with_values(changed[outer], {inner: value}) if inner else value
+    return changed
 
 
 def fitted_to_bands(values: Mapping[str, Any], bands: int) -> dict[str, Any]:
@@ -56,20 +67,34 @@ def starting_parameters(method: Mapping[str, Any], kind: str) -> dict[str, Any]:
     """The keyword arguments for `method`, with each tuned one at its `start` value."""
     written = {key: value for key, value in method.items() if key not in ("_target_", "info")}
     marked = marked_parameters(method)
-    return written | {key: for_kind(entry["start"], kind) for key, entry in marked.items()}
+    starts = {key: for_kind(entry["start"], kind) for key, entry in marked.items()}
+    return with_values(written, starts)
 
 
 def marked_parameters(method: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
     """The entry under `info.search` of each parameter that is marked `tuned`."""
     search = (method.get("info") or {}).get("search") or {}
-    marked = [key for key, value in method.items() if isinstance(value, str) and value == MARK]
+    entries = dict(_flattened(search))
+    marked = [
+        key
+        for key, value in _flattened({k: v for k, v in method.items() if k != "info"})
+        if isinstance(value, str) and value == MARK
+    ]
     for key in marked:
-        if not isinstance(search.get(key), Mapping) or "start" not in search[key]:
+        if not isinstance(entries.get(key), Mapping) or "start" not in entries[key]:
             raise InputError(
                 f"method.{key} is '{MARK}', but the method's config has no "
                 f"info.search.{key}.start. Add that, or give {key} a value."
             )
-    return {key: search[key] for key in marked}
+    return {key: entries[key] for key in marked}
+
+
+def _flattened(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Every entry at every depth, by its dotted name."""
+    for key, value in config.items():
+        yield f"{prefix}{key}", value
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
 
 
 def for_kind(value: Any, kind: str) -> Any:

@@ -17,6 +17,7 @@ from rctv.experiments.config import tuned
 from rctv.experiments.config.compose import resolve
 from rctv.experiments.config.method import Target
 from rctv.experiments.config.noise import noise_case, noise_rng
+from rctv.experiments.config.prior import with_prior_built
 from rctv.experiments.config.scenes import find_scene
 from rctv.experiments.tracking.fingerprint import digest, files_digest, with_code
 from rctv.experiments.tune.search import Point, Range, search
@@ -121,8 +122,10 @@ class Tuner:
         def score(point: Point) -> float:
             scores = []
             for clean, noisy in pairs:
-                settings = problem.parameters | tuned.fitted_to_bands(point, clean.shape[2])
-                scores.append(mpsnr(clean, denoise(noisy.copy(), **settings)))
+                settings = tuned.with_values(
+                    problem.parameters, tuned.fitted_to_bands(point, clean.shape[2])
+                )
+                scores.append(mpsnr(clean, denoise(noisy.copy(), **with_prior_built(settings))))
             return float(np.mean(scores))
 
         return score

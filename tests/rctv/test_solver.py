@@ -1,6 +1,8 @@
+import inspect
 import multiprocessing
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -93,6 +95,11 @@ def test_a_band_with_dead_lines_gets_no_basis_vector_to_itself(axis):
             np.moveaxis(noisy, axis, 0)[first : first + 3, :, band] = 0
     basis = rctv.solve(noisy, **MIXED).basis
     assert np.sum(basis**2, axis=1).max() < 0.5  # `authors` reaches 0.98
+
+
+def test_the_manual_shows_the_algorithm_that_is_tested():
+    manual = Path(__file__).parents[2] / "docs" / "solver.md"
+    assert inspect.getsource(algorithm1) in manual.read_text("utf-8")
 
 
 def test_fast_keeps_jagged_spectra_and_a_feature_of_one_band():
