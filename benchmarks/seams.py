@@ -9,33 +9,34 @@ from measure import RANK, TAU, scene, show
 
 from rctv import io, metrics
 from rctv._cube import Array
-from rctv._scene import run as pipeline
-from rctv._scene.blind import Blind
-from rctv._scene.plan import Tile
-from rctv._scene.rctv import Paper
-from rctv._scene.run import Method
+from rctv._scene.blind import BlindDenoiser
+from rctv._scene.denoiser import Denoiser
+from rctv._scene.plan import make_plan, memory_needs
+from rctv._scene.rctv import RctvDenoiser
+from rctv._scene.run import run_tiles
+from rctv._scene.tiles import Tile
 from rctv.experiments.config.noise import noise_case
 from rctv.io._core.source import Source, Window
 from rctv.io._read import open_source
 
-METHODS: dict[str, Method] = {
-    "nonlocal": Blind("nonlocal"),
-    "tv": Blind("tv"),
-    "paper": Paper(RANK, TAU),
+METHODS: dict[str, Denoiser] = {
+    "nonlocal": BlindDenoiser("nonlocal"),
+    "tv": BlindDenoiser("tv"),
+    "paper": RctvDenoiser(RANK, TAU),
 }
 _SEAM_REACH = 4
 
 
-def denoise(source: Source, method: Method, pixels: int) -> tuple[Array, list[Tile]]:
+def denoise(source: Source, method: Denoiser, pixels: int) -> tuple[Array, list[Tile]]:
     """The result under the budget that allows tiles of `pixels`, and those tiles."""
-    fixed, per_pixel = pipeline.memory_needs(source, method, source.shape[2])
-    plan = pipeline.make_plan(source, method, fixed + per_pixel * pixels)
+    fixed, per_pixel = memory_needs(source, method, source.shape[2])
+    plan = make_plan(source, method, fixed + per_pixel * pixels)
     result = np.empty(source.shape, np.float32)
 
     def write(window: Window, block: Array, masked: Array | None) -> None:
         result[window] = block
 
-    pipeline.run(plan, lambda name, fraction: None, write=write, dtype=result.dtype)
+    run_tiles(plan, lambda name, fraction: None, write=write, dtype=result.dtype)
     return result, plan.tiles
 
 

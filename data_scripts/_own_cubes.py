@@ -10,8 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rctv._cube import Array
+from rctv._input.fill import extremes_without, outlying_extremes
+from rctv._input.invalid import with_nan
+from rctv._input.wording import bands_text
 from rctv.data_scripts._preparation import Preparation
-from rctv.data_scripts._usable import band_list, undeclared_fill, usable_part
+from rctv.data_scripts._usable import usable_part
 from rctv.errors import InputError
 
 if TYPE_CHECKING:
@@ -123,13 +126,15 @@ def usable_values(
 
 
 def _with_fill(invalid: Array, cube: Array) -> Array:
-    """`invalid`, and undeclared fill in single values or bands. `rctv.io` finds filled pixels."""
-    while (fill := undeclared_fill(cube[~invalid])) is not None:
-        warnings.warn(
-            f"Took {fill:g} for nodata, as it is far from all other values.", stacklevel=2
-        )
-        invalid = invalid | (cube == fill)
-    return invalid
+    """Add to `invalid` the extreme values that lie too far out to be scored."""
+    values = with_nan(cube, invalid)
+    while far := outlying_extremes(*extremes_without((), [values]), [values]):
+        for fill in far:
+            warnings.warn(
+                f"Took {fill:g} for nodata, as it is far from all other values.", stacklevel=2
+            )
+            values[values == fill] = np.nan
+    return np.isnan(values)
 
 
 def _in_units(cube: Array, file: "Scene", bands: Array) -> Array:
@@ -143,5 +148,4 @@ def _in_units(cube: Array, file: "Scene", bands: Array) -> Array:
 
 def _note_bands(indices: Array, reason: str) -> None:
     if indices.size:
-        plural = "s" * (indices.size > 1)
-        warnings.warn(f"Left out band{plural} {band_list(indices + 1)}: {reason}.", stacklevel=3)
+        warnings.warn(f"Left out {bands_text(indices, every=True)}: {reason}.", stacklevel=3)

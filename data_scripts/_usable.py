@@ -72,25 +72,3 @@ def largest_rectangle(valid: Array) -> Window:
             best = areas[at]
             window = slice(row + 1 - int(height[at]), row + 1), slice(int(left[at]), int(right[at]))
     return window
-
-
-def undeclared_fill(values: Array) -> float | None:
-    """The lowest or highest of these valid values, if it lies too far out to be a measurement."""
-    if not values.size:
-        return None
-    for extreme in (values.min(), values.max()):
-        rest = values[values != extreme]
-        if rest.size:
-            low, high, value = float(rest.min()), float(rest.max()), float(extreme)
-            customary = (value <= -999 and low > value / 2) or (
-                value in (32767, 65535) and high < value / 2
-            )
-            if customary or max(low - value, value - high) > 100 * (high - low) > 0:
-                return value
-    return None
-
-
-def band_list(numbers: Array) -> str:
-    """Such as "1–3, 7"."""
-    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
-    return ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

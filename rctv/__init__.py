@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rctv._blind import denoise
+    from rctv._array import denoise
     from rctv._solver import Solution, solve
     from rctv._subspace import estimate_noise, hysime
 
@@ -13,7 +13,7 @@ __all__ = ["Solution", "denoise", "estimate_noise", "hysime", "solve"]
 # Everything loads on first use, so that `import rctv` and `rctv --help` do not wait for numba.
 _HOME = {
     "Solution": "_solver",
-    "denoise": "_blind",
+    "denoise": "_array",
     "estimate_noise": "_subspace",
     "hysime": "_subspace",
     "solve": "_solver",

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import PurePath
@@ -49,6 +50,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         action="store_true",
         help="remove cosmic rays, and with them any narrow emission line in a single pixel",
     )
+    denoise.add_argument(
+        "--no-repair",
+        dest="repair",
+        action="store_false",
+        help="remove noise only, and replace no value as an impulse, a dead line or a stripe",
+    )
     denoise.add_argument("--overwrite", action="store_true", help="replace existing output files")
     denoise.add_argument("--fill", action="store_true", help="fill nodata where that is possible")
     denoise.add_argument(
@@ -67,7 +74,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         "--suffix", type=_suffix, help="the format to write, like .tif (default: each input's)"
     )
     paper = denoise.add_argument_group("the paper's solver, in place of the blind denoiser")
-    paper.add_argument("--rank", type=_rank, metavar="R", help="rank (default: HySime's estimate)")
+    paper.add_argument("--rank", type=_rank, metavar="R", help="rank (default: HySime's noise)")
     paper.add_argument(
         "--tau", type=_tau, metavar="T", help="smoothing, or DOWN,ACROSS (default: 0.8)"
     )
@@ -77,7 +84,6 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     info.add_argument("--header", action="store_true", help="only what the file says of itself")
     info.add_argument("--bands", action="store_true", help="list every band")
     _add_shared(info)
-    info.set_defaults(prior=None, rank=None, tau=None)
 
     options, rest = parser.parse_known_args(_joined_nodata(sys.argv[1:] if argv is None else argv))
     # argparse takes only the first run of paths, and options may stand between IN and OUT.
@@ -92,9 +98,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 def _conflict(options: argparse.Namespace) -> str | None:
     paper = options.rank is not None or options.tau is not None
-    if paper and (options.prior or options.despike):
-        name = "--prior" if options.prior else "--despike"
-        return f"{name} is for the blind denoiser: leave out either it or --rank and --tau"
+    blind = {"--prior": options.prior, "--despike": options.despike}
+    for name, given in (blind | {"--no-repair": not options.repair}).items():
+        if paper and given:
+            return f"{name} is for the blind denoiser: leave out either it or --rank and --tau"
+    if options.despike and not options.repair:
+        return "--despike replaces values, which --no-repair forbids: leave one out"
     if options.out_dir is None:
         if len(options.paths) != 2:
             return "give IN and OUT, or for any number of inputs --out-dir FOLDER"
@@ -137,6 +146,13 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--all-bands", action="store_true", help="include the bands that the file marks as bad"
+    )
+    parser.add_argument(
+        "--keep-bands",
+        type=_bands,
+        action="extend",
+        metavar="LIST",
+        help="bands to leave as they are, counted from 1, like 11,12,40-45",
     )
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     large = parser.add_argument_group("large scenes")
@@ -183,6 +199,20 @@ def _suffix(text: str) -> str:
     if not text.removeprefix(".").isalnum():
         raise argparse.ArgumentTypeError(f"{text!r} is not a suffix, like .tif")
     return "." + text.removeprefix(".")
+
+
+def _bands(text: str) -> list[int]:
+    """Turn a list of bands and ranges, counted from 1, into indices from 0."""
+    bands: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*([0-9]{1,5})\s*(?:[-–]\s*([0-9]{1,5})\s*)?", part)
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
+        if not 1 <= first <= last:
+            raise argparse.ArgumentTypeError(
+                f"{text!r} is not a list of bands, counted from 1, like 11,12,40-45"
+            )
+        bands += range(first - 1, last)
+    return bands
 
 
 def _rank(text: str) -> int:

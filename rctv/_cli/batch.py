@@ -5,14 +5,16 @@ import time
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from rctv._cli import summary as diagnosis
-from rctv._cli.job import Job, Targets, Workplace, open_input
+from rctv._cli import record, summary
+from rctv._cli.html_report import render
 from rctv._cli.terminal import progress, say, tell
 from rctv._runtime.memory import release_freed_memory
+from rctv._scene import Options, Targets
 from rctv._scene.dask import ClusterError
+from rctv._scene.job import Job, Workplace, open_input
 from rctv.errors import InputError
 from rctv.io._core.source import Source, cause
 from rctv.io._core.staging import writing
@@ -32,16 +34,16 @@ class _Entry:
     outputs: list[Path] = field(default_factory=list)
     problem: str | None = None
     skipped: bool = False
-    doubted: bool = False
+    warned: bool = False
 
 
-def run(options: Namespace) -> int:
-    folder = Path(options.out_dir).expanduser()
+def run(arguments: Namespace, options: Options) -> int:
+    folder = Path(arguments.out_dir).expanduser()
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give --out-dir the name of a folder.")
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    entries = _entries(options, folder)
+    entries = _entries(arguments, options, folder)
     inputs = [file for entry in entries for file in entry.files]
     _refuse_collisions(entries)
     with ExitStack() as stack:
@@ -50,50 +52,52 @@ def run(options: Namespace) -> int:
             label = f"[{number}/{len(entries)}] {entry.path}"
             if not entry.problem:
                 with _noting_failure(entry):
-                    _denoise(entry, label, options, workplace, inputs)
+                    _refuse_to_replace(entry, inputs)
+                    _denoise(entry, label, options, workplace, arguments.quiet)
             if entry.problem:
                 say(f"{label}: failed. {entry.problem}", error=True)
             release_freed_memory()
     failed = [str(entry.path) for entry in entries if entry.problem]
-    doubted = [str(entry.path) for entry in entries if entry.doubted]
+    warned = [str(entry.path) for entry in entries if entry.warned]
     skipped = sum(entry.skipped for entry in entries)
-    if not options.quiet:
+    if not arguments.quiet:
         done = len(entries) - skipped - len(failed)
         say(f"{done} denoised, {skipped} skipped as already done, {len(failed)} failed.")
-    for kind, names in (("With warnings", doubted), ("Failed", failed)):
+    for kind, names in (("With warnings", warned), ("Failed", failed)):
         tell(kind, [", ".join(names)] if names else [])
     return 1 if failed else 0
 
 
 def _denoise(
-    entry: _Entry, label: str, options: Namespace, workplace: Workplace, inputs: list[Path]
+    entry: _Entry, label: str, options: Options, workplace: Workplace, quiet: bool
 ) -> None:
     assert entry.targets is not None
     started = time.monotonic()
-    _refuse_to_replace(entry, inputs)
     if not options.overwrite and _is_done(entry, options):
-        if not options.quiet:
+        if not quiet:
             say(f"{label}: skipped, since {entry.targets.cube} is there (--overwrite redoes it).")
         entry.skipped = True
         return
     job = Job(open_input(entry.path, options), entry.targets, options, entry.files)
-    with progress(options.quiet, label) as stage:
-        outcome = job.run(workplace, stage)
-    if not options.quiet:
+    origin = record.describe_input(entry.path, entry.files, options)
+    with progress(quiet, label) as stage:
+        result = job.run(workplace, stage, render)
+    record.write_record(origin, entry.outputs)
+    if not quiet:
         say(f"{label}: wrote {entry.targets.cube} in {time.monotonic() - started:.1f} s.")
-        for name, value in diagnosis.findings(outcome):
+        for name, value in summary.findings(result):
             if name in ("Noise found", "Cosmic rays"):
                 say(f"    {name}: {value}")
-    doubts = diagnosis.doubts(outcome)
+    warnings = summary.warnings(result)
     tell(f"Note on {entry.path}", job.notes)
-    tell(f"Warning on {entry.path}", doubts)
-    entry.doubted = bool(doubts)
+    tell(f"Warning on {entry.path}", warnings)
+    entry.warned = bool(warnings)
 
 
-def _entries(options: Namespace, folder: Path) -> list[_Entry]:
+def _entries(arguments: Namespace, options: Options, folder: Path) -> list[_Entry]:
     """One entry for each cube, in the order given, however many of its files were named."""
-    entries, paths = [], list(_expanded(options.paths))
-    lenient = Namespace(**vars(options) | {"overwrite": True})
+    entries, paths = [], list(_expanded(arguments.paths))
+    lenient = replace(options, overwrite=True)
     for path in paths:
         if path.resolve() == folder.resolve() and len(paths) > 1:
             continue  # `*` has matched the results of the last run
@@ -101,7 +105,7 @@ def _entries(options: Namespace, folder: Path) -> list[_Entry]:
         with _noting_failure(entry):
             source = open_input(path, options, inspect=False)
             entry.files, entry.shape = source.files, source.shape
-            entry.targets = _targets(source, path, options, folder)
+            entry.targets = _targets(source, path, arguments, folder)
             entry.outputs = Job(source, entry.targets, lenient, source.files).files
         entries.append(entry)
     # A header speaks for its data file, so that `*` and `*.hdr` give the same outputs.
@@ -126,15 +130,15 @@ def _expanded(names: list[str]) -> Iterator[Path]:
         yield from map(Path, matches) if matches else [path]
 
 
-def _targets(source: Source, path: Path, options: Namespace, folder: Path) -> Targets:
+def _targets(source: Source, path: Path, arguments: Namespace, folder: Path) -> Targets:
     named = Path(path.resolve().name if path.name in ("", "..") else path.name)
-    suffix = options.suffix or source.output_suffix
+    suffix = arguments.suffix or source.output_suffix
     stem = named.name if path.is_dir() and named.suffix != ".zarr" else named.stem
-    if options.suffix is None and named.suffix.lower() == suffix.lower():
+    if arguments.suffix is None and named.suffix.lower() == suffix.lower():
         suffix = named.suffix
     residual, report = (
         None if name is None else folder / f"{stem}_{name}"
-        for name in (options.residual, options.report)
+        for name in (arguments.residual, arguments.report)
     )
     return Targets(folder / (stem + suffix), residual, report)
 
@@ -160,21 +164,29 @@ def _refuse_to_replace(entry: _Entry, inputs: list[Path]) -> None:
             )
 
 
-def _is_done(entry: _Entry, options: Namespace) -> bool:
-    """Whether the outputs are there. One that cannot have come from this input is an error."""
+def _is_done(entry: _Entry, options: Options) -> bool:
+    """Tell whether the outputs are there. Those of another input or other options are an error."""
     assert entry.targets is not None
-    named = [entry.targets.cube, entry.targets.residual, entry.targets.report]
-    if not all(Path(name).exists() for name in named if name is not None):
+    if not all(file.exists() for file in entry.outputs):
         return False
     output, advice = Path(entry.targets.cube), "Delete it, or redo all with --overwrite."
+    if record.record_path(entry.outputs[0]).exists():
+        if reason := record.mismatch(entry.outputs, entry.files, options):
+            raise InputError(f"{output} {reason}. Choose another --out-dir, or use --overwrite.")
+        return True
     if output.stat().st_mtime < max(file.stat().st_mtime for file in entry.files) - _CLOCK_SECONDS:
         raise InputError(f"{output} is older than its input. {advice}")
     if entry.shape not in _shapes_of(output, options):
         raise InputError(f"{output} exists, but is not this input's result. {advice}")
+    note = (
+        f"{output} has no record of the input and the options that made it, as is the case with "
+        "earlier releases. It is taken for this input's result."
+    )
+    tell(f"Note on {entry.path}", [note])
     return True
 
 
-def _shapes_of(output: Path, options: Namespace) -> Iterator[tuple[int, ...]]:
+def _shapes_of(output: Path, options: Options) -> Iterator[tuple[int, ...]]:
     """A file that was written back as itself needs the options that its input needed."""
     for variable, band_axis in ((None, None), (options.variable, options.band_axis)):
         with suppress(InputError):

@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
 import rctv
-from rctv._cli import summary as diagnosis
+from rctv._cli import summary
 from rctv._cube import Array
 from rctv._scene.findings import Detail, LineFindings, overview_step
-from rctv._scene.run import Outcome
+from rctv._scene.run import SceneResult
 
 _BEFORE, _AFTER = "#d9822b", "#17508f"
 _STYLE: Any = {
@@ -36,21 +36,19 @@ _TITLES = {
 }
 
 
-def render(outcome: Outcome, output: Path, notes: list[str]) -> str:
-    source, details = outcome.plan.source, outcome.findings.details
+def render(result: SceneResult, output: Path, notes: list[str]) -> str:
+    source, details = result.plan.source, result.findings.details
     titles = {details[name].band: name for name in reversed(_TITLES) if name in details}
     with rc_context(_STYLE):
         content = {
-            "overview": _overview(outcome),
+            "overview": _overview(result),
             "details": [
-                _band(outcome, details[name], title)
+                _band(result, details[name], title)
                 for name, title in _TITLES.items()
                 if name in titles.values()
             ],
-            "noise": _noise_chart(outcome),
-            "spectra": _spectra_chart(outcome, details["typical"])
-            if "typical" in details
-            else None,
+            "noise": _noise_chart(result),
+            "spectra": _spectra_chart(result, details["typical"]) if "typical" in details else None,
         }
     text = (files("rctv._cli") / "report.html.jinja").read_text("utf-8")
     template = Environment(autoescape=True, undefined=StrictUndefined).from_string(text)
@@ -59,27 +57,27 @@ def render(outcome: Outcome, output: Path, notes: list[str]) -> str:
     return template.render(
         name=name,
         description=[
-            *diagnosis.description(source)[1:],
-            ("Method", outcome.plan.method.name),
+            *summary.description(source)[1:],
+            ("Method", result.plan.method.name),
             ("Written to", output.name),
         ],
-        findings=diagnosis.findings(outcome),
-        table=diagnosis.band_table(outcome),
+        findings=summary.findings(result),
+        table=summary.band_table(result),
         notes=notes,
-        doubts=diagnosis.doubts(outcome),
-        passed=diagnosis.PASSED,
+        doubts=summary.warnings(result),
+        passed=summary.PASSED,
         version=rctv.__version__,
         **content,
     )
 
 
-def _overview(outcome: Outcome) -> dict[str, Any]:
-    before, after = outcome.findings.overview
+def _overview(result: SceneResult) -> dict[str, Any]:
+    before, after = result.findings.overview
     low, high = np.transpose([_limits(after[..., channel]) for channel in range(3)])
     reach = np.array([_reach((before - after)[..., channel]) for channel in range(3)])
     levels = (before - low) / (high - low), (after - low) / (high - low)
-    red, green, blue = outcome.plan.bands[outcome.colours] + 1
-    step = overview_step(outcome.plan.source.shape[:2])
+    red, green, blue = result.plan.bands[result.colours] + 1
+    step = overview_step(result.plan.source.shape[:2])
     return {
         "pictures": [_picture(image) for image in (*levels, 0.5 + (before - after) / (2 * reach))],
         "caption": f"Bands {red}, {green} and {blue} as red, green and blue"
@@ -88,11 +86,11 @@ def _overview(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _band(outcome: Outcome, detail: Detail, title: str) -> dict[str, Any]:
-    source, band = outcome.plan.source, outcome.plan.bands[detail.band]
+def _band(result: SceneResult, detail: Detail, title: str) -> dict[str, Any]:
+    source, band = result.plan.source, result.plan.bands[detail.band]
     label, metadata = f"band {band + 1}", source.metadata
     if metadata.wavelengths is not None:
-        label += f", {metadata.wavelengths[band]:g} {diagnosis.wavelength_units(metadata)}".rstrip()
+        label += f", {metadata.wavelengths[band]:g} {summary.wavelength_units(metadata)}".rstrip()
     if metadata.band_names is not None:
         label += f" ({metadata.band_names[band]})"
     low, high = _limits(detail.after)
@@ -109,7 +107,7 @@ def _band(outcome: Outcome, detail: Detail, title: str) -> dict[str, Any]:
         "title": f"{title}: {label}",
         "pictures": [*pictures, _picture(0.5 + residual / (2 * reach), "RdBu_r")],
         "caption": caption,
-        "means": _means_chart(outcome, detail.band),
+        "means": _means_chart(result, detail.band),
     }
 
 
@@ -135,11 +133,11 @@ def _picture(levels: Array, colormap: str | None = None) -> str:
     return _embedded("image/png", buffer)
 
 
-def _means_chart(outcome: Outcome, band: int) -> str:
+def _means_chart(result: SceneResult, band: int) -> str:
     figure = Figure((11, 2.3), layout="constrained")
     both: dict[str, LineFindings] = {
-        "Column": outcome.findings.columns,
-        "Row": outcome.findings.rows,
+        "Column": result.findings.columns,
+        "Row": result.findings.rows,
     }
     for axes, (name, lines) in zip(figure.subplots(1, 2), both.items(), strict=True):
         count = np.where(lines.count[:, band] > 0, lines.count[:, band], np.nan)
@@ -150,27 +148,25 @@ def _means_chart(outcome: Outcome, band: int) -> str:
     return _chart(figure)
 
 
-def _spectra_chart(outcome: Outcome, detail: Detail) -> str | None:
+def _spectra_chart(result: SceneResult, detail: Detail) -> str | None:
     if not detail.spectra:
         return None
     figure = Figure((11, 2.8), layout="constrained")
-    places, label = _spectral_axis(outcome)
+    places, label = _spectral_axis(result)
     panels = figure.subplots(1, len(detail.spectra), squeeze=False)[0]
     for axes, ((row, column), before, after) in zip(panels, detail.spectra, strict=True):
-        _pair(axes, places, _all_bands(outcome, before), _all_bands(outcome, after))
+        _pair(axes, places, _all_bands(result, before), _all_bands(result, after))
         axes.set(xlabel=label, title=f"Row {row + 1}, column {column + 1}")
     panels[0].set_ylabel("Stored value")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper right", ncols=2)
     return _chart(figure)
 
 
-def _noise_chart(outcome: Outcome) -> str:
+def _noise_chart(result: SceneResult) -> str:
     figure = Figure((11, 2.8), layout="constrained")
     axes = figure.subplots()
-    places, label = _spectral_axis(outcome)
-    curves = [
-        _all_bands(outcome, v) for v in (diagnosis.removed_rms(outcome), outcome.estimate.sigma)
-    ]
+    places, label = _spectral_axis(result)
+    curves = [_all_bands(result, v) for v in (summary.removed_rms(result), result.noise.sigma)]
     curves = [np.where(curve > 0, curve, np.nan) for curve in curves]
     axes.plot(places, curves[0], ".-", markersize=3, color=_BEFORE, label="All removed (RMS)")
     axes.plot(places, curves[1], ".-", markersize=3, color=_AFTER, label="Noise σ")
@@ -190,19 +186,19 @@ def _pair(axes: Any, places: Array, before: Array, after: Array) -> None:
     axes.plot(places, after, color=_AFTER, label="After")
 
 
-def _spectral_axis(outcome: Outcome) -> tuple[Array, str]:
-    source = outcome.plan.source
+def _spectral_axis(result: SceneResult) -> tuple[Array, str]:
+    source = result.plan.source
     if source.metadata.wavelengths is None:
         return np.arange(source.shape[2]) + 1, "Band"
-    units = diagnosis.wavelength_units(source.metadata)
+    units = summary.wavelength_units(source.metadata)
     return source.metadata.wavelengths, f"Wavelength ({units})" if units else "Wavelength"
 
 
-def _all_bands(outcome: Outcome, values: Array) -> Array:
+def _all_bands(result: SceneResult, values: Array) -> Array:
     """Bands that were left as they are become gaps in a curve."""
-    spread = np.full(outcome.plan.source.shape[2], np.nan)
-    spread[outcome.plan.bands] = values
-    spread[outcome.plan.bands[outcome.estimate.passed_bands]] = np.nan
+    spread = np.full(result.plan.source.shape[2], np.nan)
+    spread[result.plan.bands] = values
+    spread[result.plan.bands[result.noise.passed_bands]] = np.nan
     return spread
 
 

@@ -7,9 +7,8 @@ import numpy as np
 from rctv._cube import Array
 from rctv._input.wording import bands_text, ranges_text, spikes_text
 from rctv._runtime.memory import format_size
-from rctv._scene.blind import Blind
 from rctv._scene.findings import LineFindings
-from rctv._scene.run import Outcome
+from rctv._scene.run import SceneResult
 from rctv.io._core.scene import Metadata
 from rctv.io._core.source import Source
 
@@ -50,15 +49,15 @@ def description(source: Source) -> Facts:
     return facts
 
 
-def findings(outcome: Outcome) -> Facts:
+def findings(result: SceneResult) -> Facts:
     """The rank, the noise and the faults."""
-    plan, estimate, found = outcome.plan, outcome.estimate, outcome.findings
-    facts = [("Rank", str(estimate.rank))]
+    plan, noise, found = result.plan, result.noise, result.findings
+    facts = [("Rank", str(noise.rank))]
     if len(plan.tiles) > 1:
         facts.append(("Tiles", f"{len(plan.tiles)}, for a budget of {format_size(plan.memory)}"))
-    if estimate.kinds:
-        facts.append(("Noise found", "; ".join(estimate.kinds)))
-    sigma = estimate.sigma
+    if noise.kinds:
+        facts.append(("Noise found", "; ".join(noise.kinds)))
+    sigma = noise.sigma
     if (known := sigma > 0).any():
         worst = plan.bands[np.nanargmax(sigma)] + 1
         spread = f"from {_number(sigma[known].min())} to {_number(sigma[known].max())}"
@@ -66,7 +65,7 @@ def findings(outcome: Outcome) -> Facts:
             ("Noise σ", f"median {_number(np.median(sigma[known]))}, {spread} (band {worst})")
         )
     valid = found.columns.count.sum()
-    if isinstance(plan.method, Blind):
+    if plan.method.why_no_faults is None:
         share = found.outliers.sum() / max(valid, 1)
         facts += [
             ("Impulses", f"{_percent(share)} of the values" if share else "none"),
@@ -75,41 +74,41 @@ def findings(outcome: Outcome) -> Facts:
             ("Column stripes", _stripes(found.columns, plan.bands)),
             ("Row stripes", _stripes(found.rows, plan.bands)),
         ]
-        if (spikes := _spikes(outcome)) is not None:
+        if (spikes := _spikes(result)) is not None:
             count, them = (
                 (f"{len(spikes)} spikes", "them") if len(spikes) > 1 else ("1 spike", "it")
             )
-            fate = "removed" if plan.method.despike else f"kept (--despike removes {them})"
-            facts.append(("Cosmic rays", f"{count}, {fate}; at {spikes_text(spikes)}"))
+            fate = "removed" if found.spikes_removed else f"kept (--despike removes {them})"
+            facts.append(("Cosmic rays", f"{count}, {fate}; at {spikes_text(spikes, plan.bands)}"))
     else:
-        facts.append(("Faults", "not told apart by this solver; 'rctv info' lists them"))
+        facts.append(("Faults", plan.method.why_no_faults))
     if invalid := 1 - valid / (prod(plan.source.shape[:2]) * len(plan.bands)):
         facts.append(("Nodata or NaN", f"{_percent(invalid)} of the values"))
-    if len(bad := np.setdiff1d(np.arange(plan.source.shape[2]), plan.bands)):
+    if plan.keep_bands:
+        facts.append(("Left as is", f"{bands_text(np.array(plan.keep_bands))}, by --keep-bands"))
+    if len(bad := np.setdiff1d(np.arange(plan.source.shape[2]), [*plan.bands, *plan.keep_bands])):
         facts.append(("Left as is", f"{bands_text(bad)}, marked bad (--all-bands includes them)"))
-    if len(estimate.passed_bands):
-        facts.append(
-            ("Left as is", f"{bands_text(plan.bands[estimate.passed_bands])}, flat or empty")
-        )
+    if len(noise.passed_bands):
+        facts.append(("Left as is", f"{bands_text(plan.bands[noise.passed_bands])}, flat or empty"))
     return facts
 
 
-def doubts(outcome: Outcome) -> list[str]:
+def warnings(result: SceneResult) -> list[str]:
     """The checks of the result that failed."""
     from rctv._blind.residual import checks
 
-    return checks.warnings_from(outcome.findings.evidence, outcome.plan.bands)
+    return checks.warnings_from(result.findings.evidence, result.plan.bands)
 
 
-def band_table(outcome: Outcome, worst: int | None = None) -> tuple[list[str], list[list[str]]]:
+def band_table(result: SceneResult, worst: int | None = None) -> tuple[list[str], list[list[str]]]:
     """A row for every band that was denoised, or for the `worst` that changed most."""
-    plan, found, metadata = outcome.plan, outcome.findings, outcome.plan.source.metadata
+    plan, found, metadata = result.plan, result.findings, result.plan.source.metadata
     columns = {"Band": [str(band + 1) for band in plan.bands]}
     if metadata.wavelengths is not None:
         columns["Wavelength"] = [f"{value:g}" for value in metadata.wavelengths[plan.bands]]
-    removed = removed_rms(outcome)
-    columns["σ"] = [_number(value) for value in outcome.estimate.sigma]
-    if isinstance(plan.method, Blind):
+    removed = removed_rms(result)
+    columns["σ"] = [_number(value) for value in result.noise.sigma]
+    if plan.method.why_no_faults is None:
         shares = found.outliers / np.maximum(found.columns.count.sum(axis=0), 1)
         dead = np.concatenate([found.rows.dead, found.columns.dead])
         stripes = np.concatenate([found.rows.stripe, found.columns.stripe]) > 0
@@ -120,8 +119,8 @@ def band_table(outcome: Outcome, worst: int | None = None) -> tuple[list[str], l
     return list(columns), [rows[band] for band in sorted(np.argsort(-removed)[:worst])]
 
 
-def removed_rms(outcome: Outcome) -> Array:
-    found = outcome.findings
+def removed_rms(result: SceneResult) -> Array:
+    found = result.findings
     return np.sqrt(found.removed / np.maximum(found.columns.count.sum(axis=0), 1))
 
 
@@ -130,13 +129,10 @@ def wavelength_units(metadata: Metadata) -> str:
     return "" if units.lower() == "unknown" else units
 
 
-def _spikes(outcome: Outcome) -> Array | None:
-    if not any(map(len, outcome.findings.spikes)):
+def _spikes(result: SceneResult) -> Array | None:
+    if not any(map(len, result.findings.spikes)):
         return None
-    spikes = np.sort(np.concatenate(outcome.findings.spikes))
-    for end in ("first_band", "last_band"):
-        spikes[end] = outcome.plan.bands[spikes[end]]
-    return spikes
+    return np.sort(np.concatenate(result.findings.spikes))
 
 
 def _lines(marked: Array, bands: Array) -> str:

@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+from rctv._runtime.command import legible
+
 COMPILING = "Compiling for this machine, which takes some seconds. Later runs start at once."
 
 _LOG_SECONDS = 30
@@ -13,7 +15,7 @@ _LOG_SECONDS = 30
 
 def say(text: str, *, error: bool = False) -> None:
     """Print a line. Control characters, which may come from a file, are not passed on."""
-    shown = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+    shown = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", legible(text))
     stream = sys.stderr if error else sys.stdout
     try:
         shown.encode(stream.encoding or "utf-8")
@@ -72,7 +74,7 @@ def _bar() -> Iterator[Callable[[str, float], None]]:
             if name not in tasks:
                 for earlier in bar.task_ids:
                     bar.remove_task(earlier)
-                tasks[name] = bar.add_task(escape(name), total=None)
+                tasks[name] = bar.add_task(escape(legible(name)), total=None)
             if fraction:  # until then the bar pulses
                 bar.update(tasks[name], total=1, completed=fraction)
 

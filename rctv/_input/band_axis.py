@@ -1,4 +1,6 @@
-"""Whether an array that is taken for (rows, columns, bands) has its bands first instead."""
+"""Which axis of an array holds the bands, judged by its name or by the values."""
+
+import re
 
 import numpy as np
 
@@ -7,6 +9,17 @@ from rctv._cube import Array
 _PAIRS = 24
 _COMPONENTS = 3
 _SHORTEST_SIDE = 16
+_ROLES = {
+    "bands": r"n?bands?|wave\w*|wvl|wl|lambda|spectr\w+|n?chan(nel)?s?|energy|freq\w*|raman|c",
+    "rows": r"n?y|ydim|n?rows?|n?lines?|lat(itude)?|northing|downtrack|along\w*|n?scans?|height",
+    "columns": r"n?x|xdim|n?col(umn)?s?|n?samples?|n?pixels?|lon(gitude)?|easting|a?cross\w*|width",
+}
+
+
+def role(name: str) -> str | None:
+    """Return what the first telling word of a dimension's name stands for."""
+    words = re.findall("[a-z]+", name.lower())
+    return next((r for word in words for r, p in _ROLES.items() if re.fullmatch(p, word)), None)
 
 
 def sample_indices(length: int) -> Array:

@@ -1,5 +1,7 @@
-"""Fill that nobody declared: one spectrum, repeated exactly, along the edge of a scene.
+"""Fill that nobody declared, in arrays and files alike.
 
+It is a customary marker like −9999 wherever it lies, or one spectrum that is repeated exactly along
+the edge of a scene.
 Noise never repeats, except where values are few: a dark background, sparse counts, saturation.
 There the pixels next to the repeats nearly equal them, whereas fill ends abruptly.
 """
@@ -15,7 +17,9 @@ _SHORTEST_RUN = 5  # a few dead lines that reach the edge are no border
 _MOST_SPECTRA = 4
 _MOST_ROWS, _FEWEST_ROWS, _SAMPLE_VALUES = 64, 12, 1 << 22
 _NEAR_BANDS, _NEAR_SHARE = 3, 0.05
-_MARKERS = (-999, -9999, -99999, -32767, -32768)
+_MARKERS, _HUGE = (-999, -9999, -99999, -32767, -32768), 1e30
+_TOPS = (32767, 65535)  # of integer types; as often saturation as a marker
+_FAR_GAP = 10  # times a band's range; scaled by such a value, the band would be all but flat
 
 Read = Callable[[tuple[slice, slice]], Array]
 
@@ -30,12 +34,67 @@ class Fill:
 
 
 def find_fill(cube: Array) -> Array | None:
-    """True at the (rows, columns) of an array that hold undeclared fill; None if there is none."""
+    """Mark the (rows, columns) of an array that hold undeclared fill; None if there is none."""
     fills = find_fills(cube.__getitem__, cube.shape)
     return filled_pixels(cube, fills) if fills else None
 
 
+def find_markers(values: Array, invalid: Array) -> tuple[float, ...]:
+    """Find the customary markers that are at least twice as far out as every measurement."""
+    low, high = (float(end.reduce(values, axis=None, initial=0)) for end in (np.fmin, np.fmax))
+    if not (low <= max(_MARKERS) or high > _HUGE):
+        return ()
+    suspect = _is_usual_marker(values) & ~invalid
+    found = np.unique(values[suspect]).tolist()
+    if not 0 < len(found) <= _MOST_SPECTRA:
+        return ()
+    measured = ~(suspect | invalid)
+    low, high = (float(end(values, where=measured, initial=0)) for end in (np.min, np.max))
+    return tuple(value for value in found if _twice_as_far(value, low, high))
+
+
+def _twice_as_far(value: float, low: float, high: float) -> bool:
+    return low > value / 2 if value < 0 else high < value / 2
+
+
+def outlying_extremes(low: Array, high: Array, samples: Sequence[Array]) -> tuple[float, ...]:
+    """Find whether a scene's lowest or highest value lies too far out to set a band's scale.
+
+    `low` and `high` are each band's extremes. Such a value may be fill or a fault. One that fills
+    whole pixels need only be as far from the others as their range is wide.
+    """
+    found = []
+    ends = float(np.fmin.reduce(low)), float(np.fmax.reduce(high))
+    least, most = extremes_without(ends, samples)
+    for value, reached in zip(ends, (low, high), strict=True):
+        bands = (reached == value) & (most > least)
+        if not bands.any():
+            continue
+        with np.errstate(over="ignore"):
+            gaps = np.maximum(least - value, value - most)[bands] / (most - least)[bands]
+        fills = 2 * bands.sum() > len(bands) and any(
+            (sample[..., bands] == value).all(axis=2).any() for sample in samples
+        )
+        customary = (value <= max(_MARKERS) or value in _TOPS) and _twice_as_far(
+            value, np.nanmin(least), np.nanmax(most)
+        )
+        if customary or np.median(gaps) > (1 if fills else _FAR_GAP):
+            found.append(value)
+    return tuple(found)
+
+
+def extremes_without(values: Sequence[float], samples: Sequence[Array]) -> tuple[Array, Array]:
+    """Find each band's lowest and highest value in float samples, leaving out `values`."""
+    low = high = np.full(samples[0].shape[2], np.nan, samples[0].dtype)
+    for sample in samples:
+        others = np.where(np.isin(sample, values), np.nan, sample) if values else sample
+        low = np.fmin(low, np.fmin.reduce(others, axis=(0, 1)))
+        high = np.fmax(high, np.fmax.reduce(others, axis=(0, 1)))
+    return low, high
+
+
 def filled_pixels(cube: Array, fills: Sequence[Fill]) -> Array:
+    """Mark the pixels whose spectrum is one of `fills`."""
     filled = np.zeros(cube.shape[:2], bool)
     for fill in fills:
         for row, pixels in enumerate(cube):
@@ -94,7 +153,7 @@ def _as_fill(spectrum: Array, length: int, line: Array, valid: Array) -> Fill | 
         return None
     rim = others & (np.roll(same, 1) | np.roll(same, -1))
     near = differs[rim].sum(axis=1) <= min(_NEAR_BANDS, len(spectrum) // 2)
-    if line.dtype.kind != "f" and value != 0:
+    if value != 0 and (line[valid] % 1 == 0).all():
         near |= np.abs(line[rim].astype(float) - spectrum).max(axis=1, initial=0) <= 2
     return None if near.sum() > _NEAR_SHARE * len(near) else Fill(spectrum.copy(), value)
 
@@ -110,7 +169,7 @@ def _stands_apart(value: float, measured: Array) -> bool:
 
 def _is_usual_marker(values: Array) -> Array:
     if values.dtype.kind == "f" and values.dtype.itemsize > 2:
-        return np.isin(values, _MARKERS) | (np.isfinite(values) & (np.abs(values) > 1e30))
+        return np.isin(values, _MARKERS) | (np.isfinite(values) & (np.abs(values) > _HUGE))
     return np.isin(values, _MARKERS)
 
 

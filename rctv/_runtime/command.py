@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import signal
 import sys
 import threading
@@ -58,9 +59,14 @@ def command(
     return wrap
 
 
+def legible(text: str) -> str:
+    r"""Write the bytes of a file name that are not UTF-8 as \xe9, so that it can be encoded."""
+    return re.sub("[\ud800-\udfff]", lambda byte: f"\\x{ord(byte[0]) & 0xFF:02x}", text)
+
+
 def complain(name: str, problem: object) -> None:
     """Print an error. Control characters, which may come from a file, are not passed on."""
-    text = "".join(c if c == "\n" or c.isprintable() else " " for c in str(problem))
+    text = "".join(c if c == "\n" or c.isprintable() else " " for c in legible(str(problem)))
     print(f"{name}: {text}", file=sys.stderr, flush=True)
 
 

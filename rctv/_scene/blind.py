@@ -1,6 +1,6 @@
-"""What a way to denoise a scene gives, and the usual way: the blind denoiser."""
+"""The blind denoiser as a way to denoise a scene."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -8,57 +8,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rctv._cube import Array
+from rctv._scene.denoiser import NoiseSummary, Progress, Restored, UnsuitableCubeError
 from rctv._scene.survey import Sampling, Survey
 from rctv.errors import InputError
 
 if TYPE_CHECKING:  # numba loads only once there is work for it
-    from rctv._blind import Restoration, SceneModel
-    from rctv._blind.residual.checks import ResidualStatistics
-
-Progress = Callable[[float], None]
-
-# Rounding adds an error of 0.29, which below this σ is more than denoising leaves (about σ/5).
-_COARSE_STEPS = 1.5
-
-
-class UnsuitableCubeError(InputError):
-    """The file is sound, but no noise model can be fitted to its cube."""
+    from rctv._blind import SceneModel
 
 
 @dataclass(frozen=True)
-class Learnt:
-    """What was learnt of the scene. `sigma` is NaN where it is unknown."""
-
-    rank: int
-    sigma: Array
-    passed_bands: Array
-    kinds: tuple[str, ...] = ()  # of noise, in a user's words
-    is_counts: bool = False
-
-    @property
-    def needs_fractions(self) -> bool:
-        """Whether rounding to whole numbers would undo the denoising, in a quarter of the bands."""
-        known = self.sigma[self.sigma > 0]
-        return self.is_counts or bool(len(known) and np.quantile(known, 0.25) < _COARSE_STEPS)
-
-
-@dataclass(frozen=True)
-class Restored:
-    """A denoised tile. Only the blind denoiser has `faults` and `spikes`."""
-
-    denoised: Array
-    estimate: Learnt
-    evidence: "ResidualStatistics | None"
-    faults: "Restoration | None" = None
-    spikes: Array | None = None
-
-
-@dataclass(frozen=True)
-class Blind:
+class BlindDenoiser:
     """With no `prior`, the faults are the same and are found sooner, but the result is rough."""
 
     prior: str | None
     despike: bool = False
+    repair: bool = True
     model: "SceneModel | None" = None
 
     sampling = Sampling((64, 128), unusual_share=0.25)  # stripes show only along a long line
@@ -67,8 +31,11 @@ class Blind:
     def name(self) -> str:
         return f"blind, {self.prior} prior"
 
+    @property
+    def why_no_faults(self) -> str | None:
+        return None if self.repair else "none repaired (--no-repair); 'rctv info' lists them"
+
     def overlap(self) -> tuple[int, int]:
-        """The halo that a tile needs, and the alignment of its origin."""
         from rctv._blind import ALIGN, HALO
 
         return HALO, ALIGN
@@ -83,10 +50,10 @@ class Blind:
         return bands * (itemsize + 12) + 32
 
     @property
-    def estimate(self) -> Learnt | None:
-        return None if self.model is None else _estimate_of(self.model)
+    def noise(self) -> NoiseSummary | None:
+        return None if self.model is None else _summary_of(self.model)
 
-    def fit(self, survey: Survey) -> "Blind":
+    def fit(self, survey: Survey) -> "BlindDenoiser":
         """A scene in one piece is fitted while it is restored, which saves a pass."""
         from rctv._blind import fit, spikes
 
@@ -101,22 +68,23 @@ class Blind:
         from rctv._blind.pipeline import denoise_tile
 
         with _unsuitable_if_refused():
-            cleaned = denoise_tile(
+            tile = denoise_tile(
                 cube,
                 self.model,
                 prior=self.prior,
                 despike=self.despike,
+                repair=self.repair,
                 progress=progress,
                 in_place=True,
             )
-        result = cleaned.restoration
-        estimate = _estimate_of(result.model)
-        return Restored(result.denoised, estimate, cleaned.evidence, result, cleaned.spikes)
+        faults = tile.restoration
+        noise = _summary_of(faults.model)
+        return Restored(faults.denoised, noise, tile.evidence, faults, tile.spikes, self.despike)
 
 
-def _estimate_of(model: "SceneModel") -> Learnt:
+def _summary_of(model: "SceneModel") -> NoiseSummary:
     kinds = tuple(model.describe())
-    return Learnt(model.rank, model.sigma, model.passed_bands, kinds, bool(model.is_counts))
+    return NoiseSummary(model.rank, model.sigma, model.passed_bands, kinds, bool(model.is_counts))
 
 
 @contextmanager

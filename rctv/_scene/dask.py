@@ -10,19 +10,23 @@ import threading
 import time
 import warnings
 from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
-from rctv._scene.blind import Progress
-from rctv._scene.plan import Tile
-from rctv._scene.run import Done, Task
-from rctv._scene.stored import Stored
+from rctv._input.invalid import Stored
+from rctv._scene.denoiser import Progress
+from rctv._scene.run import Task, TileOutput
+from rctv._scene.stored import read_stored
+from rctv._scene.tiles import Tile
 from rctv.errors import InputError, UnavailableError
 from rctv.io._core.source import Source, cause
 
 _CONNECT_SECONDS = 10
 _NO_WORKER_SECONDS = 120
+_ANSWER_SECONDS = 120
 _DISTRIBUTION = "rctv-hsi"
 _THREADS = "RCTV_NUM_THREADS"
 
@@ -38,16 +42,18 @@ class Cluster:
         self._client, self._address = client, address
 
     def worker_memory(self) -> int | None:
-        """What the smallest worker can hold before Dask starts to spill or pause it."""
-        self._wait_for_workers()
-        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        """Return what the smallest worker can hold before Dask starts to spill or pause it."""
+        with self._failures():
+            self._wait_for_workers()
+            workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
         limits = [worker["memory_limit"] for worker in workers if worker["memory_limit"]]
         return int(0.7 * min(limits)) if limits else None
 
     def check_installation(self) -> None:
-        self._wait_for_workers()
-        # `version` is in the standard library, so this runs even where rctv is missing.
-        found = self._client.run(version, _DISTRIBUTION, on_error="return")
+        with self._failures():
+            self._wait_for_workers()
+            # `version` is in the standard library, so this runs even where rctv is missing.
+            found = self._client.run(version, _DISTRIBUTION, on_error="return")
         ours = version(_DISTRIBUTION)
         for worker, theirs in found.items():
             if theirs != ours and not isinstance(theirs, OSError):  # a worker may just have died
@@ -59,7 +65,7 @@ class Cluster:
 
     def run(
         self, task: Task, source: Source, tiles: Sequence[Tile], progress: Progress
-    ) -> Iterator[Done]:
+    ) -> Iterator[TileOutput]:
         from distributed import wait
 
         waiting, finished = list(reversed(tiles)), 0
@@ -69,7 +75,7 @@ class Cluster:
                 workers = self._wait_for_workers()
                 while waiting and len(running) < workers:
                     tile = waiting.pop()
-                    parcel = _Parcel(task, tile, Stored.read(source, tile.padded))
+                    parcel = _Parcel(task, tile, read_stored(source, tile.padded))
                     with warnings.catch_warnings():
                         warnings.filterwarnings("ignore", "Sending large graph")
                         running.add(self._client.submit(_denoise_tile, parcel, pure=False))
@@ -90,7 +96,9 @@ class Cluster:
 
     def _wait_for_workers(self) -> int:
         deadline = time.monotonic() + _NO_WORKER_SECONDS
-        while not (count := len(self._client.nthreads())):
+        # A scheduler whose machine has gone closes no connection, so the question has a limit.
+        ask = partial(self._client.sync, self._client.nthreads, callback_timeout=_ANSWER_SECONDS)
+        while not (count := len(ask())):
             if time.monotonic() > deadline:
                 raise ClusterError(
                     f"The Dask scheduler has had no worker for {_NO_WORKER_SECONDS} s. "
@@ -113,9 +121,14 @@ class Cluster:
                 "Lower --memory."
             ) from error
         except Exception as error:
+            if isinstance(error, OSError | CancelledError) or self._client.status != "running":
+                raise ClusterError(
+                    f"The Dask scheduler at {self._address} no longer answers. Start it and its "
+                    "workers again, and repeat the command."
+                ) from error
             raise InputError(
                 f"The Dask cluster at {self._address} failed: {cause(error)}. Check that the "
-                "scheduler is running, and has rctv installed."
+                "scheduler and the workers have rctv installed."
             ) from error
 
 
@@ -126,7 +139,7 @@ class _Parcel:
         self.task, self.tile, self.stored = task, tile, stored
 
 
-def _denoise_tile(parcel: _Parcel) -> Done:
+def _denoise_tile(parcel: _Parcel) -> TileOutput:
     with _one_tile, _worker_threads():
         return parcel.task(parcel.tile, parcel.stored)
 
@@ -164,7 +177,7 @@ def connect(address: str) -> Iterator[Cluster]:
         cluster.check_installation()
         yield cluster
     finally:
-        with suppress(OSError):
+        with suppress(Exception):  # the failure that led here is the one to report
             client.close(timeout=_CONNECT_SECONDS)
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rctv._cube import Array
-from rctv._scene.plan import Tile
+from rctv._scene.tiles import Tile
 from rctv.io._core.source import Window
 
 if TYPE_CHECKING:
@@ -72,6 +72,7 @@ class Findings:
     overview: Array  # every few pixels of three bands: (before and after, rows, columns, 3)
     details: dict[str, Detail] = field(default_factory=dict)
     spikes: list[Array] = field(default_factory=list)  # each tile's, placed in the scene
+    spikes_removed: bool = False
     evidence: "ResidualStatistics | None" = None
 
     @classmethod
@@ -86,6 +87,7 @@ class Findings:
         self.outliers += part.outliers
         self.removed += part.removed
         self.spikes += part.spikes
+        self.spikes_removed |= part.spikes_removed
         if part.evidence is not None:
             self.evidence = part.evidence + self.evidence if self.evidence else part.evidence
         size = len(self.rows.count), len(self.columns.count)

@@ -1,79 +1,86 @@
-"""Cutting a scene into overlapping tiles."""
+"""The bands of a scene that are denoised, and the tiles that its memory budget allows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from math import isqrt
 
-from rctv.io._core.source import Window, window_shape
+from rctv._cube import MAX_BANDS, Array
+from rctv._input.invalid import bands_to_denoise, widest_float_type
+from rctv._runtime.memory import format_size
+from rctv._scene.denoiser import Denoiser
+from rctv._scene.tiles import Tile, cut_into_tiles, fewest_pixels
+from rctv.errors import InputError
+from rctv.io._core.source import Source
 
-MIN_CORE = 64  # a side below this leaves too little to tell a stripe from the scene
-_SLACK = 1.15  # the extra work that taller tiles are worth
+PROGRAM_BYTES = 450_000_000  # Python, its libraries, GDAL's cache, and numba on a first run
+_FINDINGS_BYTES = 32  # for each row and each column of each band
+_MATRIX_BYTES = 64  # for each pair of bands
 
 
 @dataclass(frozen=True)
-class Tile:
-    """`padded` is denoised, and `core` is kept. The cores cover the scene once."""
+class Plan:
+    """`bands` are those to denoise. `memory` is the budget in bytes.
 
-    core: Window
-    padded: Window
+    It allows a tile of `max_pixels`, or samples of `sample_pixels` in all.
+    """
 
-    @property
-    def inner(self) -> Window:
-        """The core within the padded tile."""
-        rows, columns = (
-            slice(core.start - padded.start, core.stop - padded.start)
-            for core, padded in zip(self.core, self.padded, strict=True)
+    source: Source
+    method: Denoiser
+    bands: Array
+    memory: int
+    max_pixels: int
+    sample_pixels: int
+    tiles: list[Tile]
+    keep_bands: Sequence[int]
+
+
+def memory_needs(source: Source, method: Denoiser, bands: int) -> tuple[int, int]:
+    """The bytes needed to denoise this many bands: whatever the tiles, and for a tile's pixel."""
+    rows, columns, count = source.shape
+    itemsize = widest_float_type(source.dtype).itemsize
+    # Beside the method's own memory: the stored tile, its floats, and the output.
+    per_pixel = method.bytes_per_pixel(bands, itemsize)
+    per_pixel += count * (source.dtype.itemsize + 2 * itemsize)
+    fixed = PROGRAM_BYTES + source.resident_bytes + _FINDINGS_BYTES * (rows + columns) * count
+    return fixed + _MATRIX_BYTES * count**2, per_pixel
+
+
+def make_plan(
+    source: Source,
+    method: Denoiser,
+    memory: int,
+    *,
+    all_bands: bool = False,
+    keep_bands: Sequence[int] = (),
+) -> Plan:
+    rows, columns, count = source.shape
+    if (last := max(keep_bands, default=0)) >= count:
+        raise InputError(
+            f"--keep-bands names band {last + 1}, but {source.path} has only {count} bands."
         )
-        return rows, columns
-
-    @property
-    def pixels(self) -> int:
-        rows, columns = window_shape(self.padded)
-        return rows * columns
-
-
-def fewest_pixels(size: tuple[int, int], halo: int, align: int) -> int:
-    """The smallest `max_pixels` that `plan` takes."""
-    side = _round_up(MIN_CORE, align) + 2 * _round_up(halo, align)
-    return min(size[0], side) * min(size[1], side)
-
-
-def plan(size: tuple[int, int], max_pixels: int, halo: int, align: int) -> list[Tile]:
-    """Even tiles of at most `max_pixels`, with origins at multiples of `align`."""
-    halo = _round_up(halo, align)
-    square = isqrt(max_pixels)
-    grids = []
-    # Either side may be cut first; what its tiles leave of the budget goes to the other.
-    for first in (0, 1):
-        for limit in (square, square * 4 // 5, square * 5 // 4, square * 8 // 5, size[first]):
-            if not (cuts := _cut(size[first], limit, halo, align)):
-                continue
-            longest = max(padded.stop - padded.start for _, padded in cuts)
-            if others := _cut(size[1 - first], max_pixels // longest, halo, align):
-                down, across = (others, cuts) if first else (cuts, others)
-                grids.append([Tile((r, c), (pr, pc)) for r, pr in down for c, pc in across])
-    costs = [sum(tile.pixels for tile in tiles) for tiles in grids]
-    cheap = [(c, tiles) for c, tiles in zip(costs, grids, strict=True) if c <= _SLACK * min(costs)]
-    # Most sensors stripe along columns, and a longer column gives a better offset.
-    return min(cheap, key=lambda pair: (-pair[1][0].core[0].stop, pair[0]))[1]
-
-
-def _cut(length: int, limit: int, halo: int, align: int) -> list[tuple[slice, slice]]:
-    """The fewest even (core, padded) spans that are at most `limit` long, or none."""
-    if length <= limit:
-        return [(slice(0, length), slice(0, length))]
-    steps = -(-length // align)
-    most = (limit - 2 * halo) // align
-    if most * align < MIN_CORE:
-        return []
-    halves = -(-steps // 2) * align + halo <= limit  # two tiles have one halo each
-    count = 2 if halves else -(-steps // most)
-    edges = [min(length, align * -(-steps * index // count)) for index in range(count + 1)]
-    return [
-        (slice(start, stop), slice(max(0, start - halo), min(length, stop + halo)))
-        for start, stop in pairwise(edges)
-    ]
-
-
-def _round_up(value: int, step: int) -> int:
-    return -(-value // step) * step
+    bands = bands_to_denoise(count, None if all_bands else source.metadata.good_bands, keep_bands)
+    if not len(bands):
+        raise InputError(
+            f"--keep-bands leaves no band of {source.path} to denoise. Name fewer."
+            if keep_bands
+            else f"{source.path} marks every band as bad. Denoise them with --all-bands."
+        )
+    if count > MAX_BANDS:
+        raise InputError(
+            f"{source.path} has {count} bands, and the limit is {MAX_BANDS}. "
+            "If another axis holds the bands, name it with --band-axis."
+        )
+    fixed, per_pixel = memory_needs(source, method, len(bands))
+    halo, align = method.overlap()
+    least = fixed + per_pixel * fewest_pixels((rows, columns), halo, align)
+    if memory < least:
+        whole = " This file cannot be read in small parts, unlike ENVI, GeoTIFF or MATLAB 7.3."
+        raise InputError(
+            f"This scene needs at least {format_size(least * 1.01)} of memory, but the budget is "
+            f"{format_size(memory)}. Raise it with --memory."
+            + (whole if source.resident_bytes > least / 4 else "")
+        )
+    max_pixels = (memory - fixed) // per_pixel
+    tiles = cut_into_tiles((rows, columns), max_pixels, halo, align)
+    per_sample = method.bytes_per_sample_pixel(len(bands), widest_float_type(source.dtype).itemsize)
+    sample_pixels = (memory - fixed) // per_sample
+    return Plan(source, method, bands, memory, max_pixels, sample_pixels, tiles, keep_bands)

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rctv._cube import Array
-from rctv._scene.blind import Learnt, Progress, Restored
+from rctv._input.fill import extremes_without, outlying_extremes
+from rctv._input.invalid import fill_from_nearest
+from rctv._scene.denoiser import NoiseSummary, Progress, Restored
 from rctv._scene.survey import Sampling, Survey
 from rctv.errors import InputError
 
@@ -16,26 +18,26 @@ if TYPE_CHECKING:  # numba loads only once there is work for it
 DEFAULT_TAU = 0.8
 _BETA, _LAM = 50.0, 1.0  # the defaults of rctv.solve
 _USUAL_ITERATIONS = 8
-_WILD_GAP = 10  # times a band's range; scaled by such a value, the band would be all but flat
 
 
 @dataclass(frozen=True)
-class Paper:
+class RctvDenoiser:
     """`rctv.solve` on bands scaled to [0, 1] by the whole scene's extremes.
 
     Tiles share the `basis` that the solver finds in the samples, as their own would differ.
-    `wild` values, such as undeclared fill, set no scale and are hidden from the solver.
+    `outlying` values set no scale and are hidden from the solver.
     """
 
     rank: int | None
     tau: float | tuple[float, float]
     extremes: tuple[Array, Array] | None = None
-    estimate: Learnt | None = None
+    noise: NoiseSummary | None = None
     basis: Array | None = None
-    wild: tuple[float, ...] = ()
+    outlying: tuple[float, ...] = ()
 
     # A basis of a given rank follows each material's and fault's share, so keep those shares.
     sampling = Sampling((32, 32), unusual_share=0)
+    why_no_faults = "not told apart by this solver; 'rctv info' lists them"
 
     @property
     def name(self) -> str:
@@ -50,13 +52,13 @@ class Paper:
     def bytes_per_sample_pixel(self, bands: int, itemsize: int) -> int:
         return self.bytes_per_pixel(bands, itemsize) + 2 * bands * itemsize
 
-    def fit(self, survey: Survey) -> "Paper":
+    def fit(self, survey: Survey) -> "RctvDenoiser":
         from rctv._subspace import hysime
 
-        if wild := _wild_values(survey):
-            low, high = _extremes_without(wild, survey.samples)
-            low = np.where(np.isin(survey.low, wild), low, survey.low)
-            high = np.where(np.isin(survey.high, wild), high, survey.high)
+        if outlying := outlying_extremes(survey.low, survey.high, survey.samples):
+            low, high = extremes_without(outlying, survey.samples)
+            low = np.where(np.isin(survey.low, outlying), low, survey.low)
+            high = np.where(np.isin(survey.high, outlying), high, survey.high)
             survey = replace(survey, low=low, high=high)
         varying = survey.high > survey.low
         if not varying.any():
@@ -69,7 +71,7 @@ class Paper:
         low, span = survey.low[varying], (survey.high - survey.low)[varying]
         rows, columns = np.min([sample.shape[:2] for sample in survey.samples], axis=0)
         mosaic = np.concatenate([sample[:rows, :columns, varying] for sample in survey.samples])
-        mosaic[np.isin(mosaic, wild)] = np.nan
+        mosaic[np.isin(mosaic, outlying)] = np.nan
         mosaic -= low
         mosaic /= span
         sigma, rank = np.where(varying, np.nan, 0), self.rank
@@ -79,39 +81,38 @@ class Paper:
         except InputError:
             if rank is None:
                 raise
-        estimate, basis = Learnt(rank, sigma, np.flatnonzero(~varying)), None
+        noise, basis = NoiseSummary(rank, sigma, np.flatnonzero(~varying)), None
         if not survey.complete:
-            basis = self._solve(_filled(mosaic), rank).basis
+            basis = self._solve(np.nan_to_num(fill_from_nearest(mosaic), copy=False), rank).basis
         extremes = survey.low, survey.high
-        return replace(self, extremes=extremes, estimate=estimate, basis=basis, wild=wild)
+        return replace(self, extremes=extremes, noise=noise, basis=basis, outlying=outlying)
 
     def restore(self, cube: Array, progress: Progress | None) -> Restored:
-        from rctv._blind.residual import checks
-        from rctv._blind.residual import standardise as residual
+        from rctv._blind.residual import checks, standardise
 
-        assert self.estimate is not None and self.extremes is not None
+        assert self.noise is not None and self.extremes is not None
         low, high = self.extremes
         varying = high > low
-        hidden = np.isin(cube, self.wild)
+        hidden = np.isin(cube, self.outlying)
         used = varying & (np.isfinite(cube) & ~hidden).any(axis=(0, 1))
         result = cube.copy()
         if used.any():
             scaled = cube[..., used]
             scaled[hidden[..., used]] = np.nan
-            _filled(scaled)
+            fill_from_nearest(scaled)  # the solver has no mask
             scaled -= low[used]
             scaled /= (high - low)[used]
             basis = None if self.basis is None else self.basis[used[varying]]
-            denoised = self._solve(scaled, self.estimate.rank, basis, progress).denoised
+            denoised = self._solve(scaled, self.noise.rank, basis, progress).denoised
             denoised *= (high - low)[used]
             denoised += low[used]
             result[..., used] = denoised
             del scaled, denoised
-        # A pixel that is wild in most bands is fill, and stays. Single values are impulses.
+        # A pixel that is outlying in most bands is fill, and stays. Single values are impulses.
         fill = 2 * hidden.sum(axis=2) > used.sum()
         result[fill] = cube[fill]
-        removed = residual.standardise(cube, result, None)
-        return Restored(result, self.estimate, checks.gather(cube, result, removed, None))
+        removed = standardise.standardise(cube, result, None)
+        return Restored(result, self.noise, checks.gather(cube, result, removed, None))
 
     def _solve(
         self, cube: Array, rank: int, basis: Array | None = None, progress: Progress | None = None
@@ -128,50 +129,3 @@ class Paper:
             basis = polar(basis[:, :rank])  # orthonormal again if the tile lacks some bands
         tau = self.tau if isinstance(self.tau, tuple) else (self.tau, self.tau)
         return admm.run(cube, rank, tau, _BETA, _LAM, SCHEDULES["fast"], report, fixed_basis=basis)
-
-
-def _wild_values(survey: Survey) -> tuple[float, ...]:
-    """The scene's lowest and highest value, if they are markers or faults far from all others.
-
-    One that fills whole pixels need only be as far from the others as their range is wide.
-    """
-    wild = []
-    ends = float(np.nanmin(survey.low)), float(np.nanmax(survey.high))
-    low, high = _extremes_without(ends, survey.samples)
-    for value, reached in zip(ends, (survey.low, survey.high), strict=True):
-        bands = (reached == value) & (high > low)
-        if bands.any():
-            with np.errstate(over="ignore"):
-                gaps = np.maximum(low - value, value - high)[bands] / (high - low)[bands]
-            fills = any(
-                (sample[..., bands] == value).all(axis=2).any() for sample in survey.samples
-            )
-            if np.median(gaps) > (1 if fills and 2 * bands.sum() > len(bands) else _WILD_GAP):
-                wild.append(value)
-    return tuple(wild)
-
-
-def _extremes_without(values: tuple[float, ...], samples: list[Array]) -> tuple[Array, Array]:
-    low = high = np.full(samples[0].shape[2], np.nan, samples[0].dtype)
-    for sample in samples:
-        others = np.where(np.isin(sample, values), np.nan, sample)
-        low = np.fmin(low, np.fmin.reduce(others, axis=(0, 1)))
-        high = np.fmax(high, np.fmax.reduce(others, axis=(0, 1)))
-    return low, high
-
-
-def _filled(cube: Array) -> Array:
-    """The solver has no mask, so each NaN takes the nearest value of its band, in place."""
-    from scipy.ndimage import distance_transform_edt
-
-    previous, nearest = np.empty(0), None
-    for band in np.flatnonzero(np.isnan(cube).any(axis=(0, 1))):
-        missing = np.isnan(cube[..., band])
-        if missing.all():  # the samples may miss a band that has few valid values
-            cube[..., band] = 0
-            continue
-        if nearest is None or not np.array_equal(missing, previous):
-            found = distance_transform_edt(missing, return_distances=False, return_indices=True)
-            previous, nearest = missing, (found[0][missing], found[1][missing])
-        cube[..., band][missing] = cube[..., band][nearest]
-    return cube

@@ -7,54 +7,32 @@ from typing import Any
 
 import numpy as np
 
-from rctv._cube import MAX_BANDS, Array
-from rctv._runtime.memory import format_size, release_freed_memory
-from rctv._scene import plan as tiling
-from rctv._scene.blind import Blind, Learnt, Progress, UnsuitableCubeError
+from rctv._cube import Array
+from rctv._input.invalid import Stored, fill_from_nearest, float_type, widest_float_type
+from rctv._runtime.memory import release_freed_memory
+from rctv._scene.denoiser import Denoiser, NoiseSummary, Progress, UnsuitableCubeError
 from rctv._scene.findings import Findings, examine, spikes_in_core
-from rctv._scene.plan import Tile
-from rctv._scene.rctv import Paper
-from rctv._scene.stored import Stored, float_type
+from rctv._scene.plan import Plan
+from rctv._scene.stored import read_stored, replaced
 from rctv._scene.survey import survey
-from rctv.errors import InputError
+from rctv._scene.tiles import Tile
 from rctv.io._core.source import Source
 from rctv.io._write import Write
 
-PROGRAM_BYTES = 450_000_000  # Python, its libraries, GDAL's cache, and numba on a first run
-_FINDINGS_BYTES = 32  # for each row and each column of each band
-_MATRIX_BYTES = 64  # for each pair of bands
-_FLOAT32_REACH = 1 << 20  # up to here, float32 resolves an eighth of a count
 _COLOUR_NANOMETRES = (640, 550, 460)
 
-Method = Blind | Paper
 Stage = Callable[[str, float], None]
 
 
 @dataclass(frozen=True)
-class Plan:
-    """`bands` are those to denoise. `memory` is the budget in bytes.
-
-    It allows a tile of `max_pixels`, or samples of `sample_pixels` in all.
-    """
-
-    source: Source
-    method: Method
-    bands: Array
-    memory: int
-    max_pixels: int
-    sample_pixels: int
-    tiles: list[Tile]
-
-
-@dataclass(frozen=True)
-class Done:
+class TileOutput:
     """A tile's core: its values for the output, if there is one, and what was found in it."""
 
     tile: Tile
     values: Array | None
     masked: Array | None
     findings: Findings | None
-    estimate: Learnt | None
+    noise: NoiseSummary | None
 
 
 @dataclass(frozen=True)
@@ -64,7 +42,7 @@ class Task:
     `fractional` replaces an integer `dtype` if rounding would undo the denoising.
     """
 
-    method: Method
+    method: Denoiser
     bands: Array
     size: tuple[int, int]
     colours: Array
@@ -72,90 +50,55 @@ class Task:
     fill: bool
     fractional: np.dtype[Any] | None = None
 
-    def __call__(self, tile: Tile, stored: Stored, progress: Progress | None = None) -> Done:
+    def __call__(self, tile: Tile, stored: Stored, progress: Progress | None = None) -> TileOutput:
         cube = stored.floats(self.bands)
-        denoised, findings, estimate = cube, None, self.method.estimate
+        denoised, findings, noise = cube, None, self.method.noise
         if np.isfinite(cube).any():
             restored = self.method.restore(cube, progress)
-            denoised, estimate = restored.denoised, restored.estimate
-            # The report shows what is written, and no estimate where nodata stays.
+            denoised, noise = restored.denoised, restored.noise
+            # What is NaN here is written as it was stored, and the report shows no estimate there.
             if not self.fill:
                 denoised[np.isnan(cube)] = np.nan
-            elif stored.masked is not None:
-                denoised[stored.masked] = np.nan
+            else:
+                fill_from_nearest(denoised)
+                if stored.masked is not None:
+                    denoised[stored.masked] = np.nan
             findings = examine(cube, denoised, restored.faults, tile, self.size, self.colours)
             findings.evidence = restored.evidence
             if restored.spikes is not None and len(restored.spikes):
                 findings.spikes.append(spikes_in_core(restored.spikes, tile))
+                findings.spikes_removed = restored.spikes_removed
         core, values = stored.crop(tile.inner), None
         if (dtype := self.dtype) is not None:
-            if self.fractional is not None and estimate and estimate.needs_fractions:
+            if self.fractional is not None and noise and noise.needs_fractions:
                 dtype = self.fractional
-            values = core.replaced(self.bands, denoised[tile.inner], dtype, self.fill)
-        return Done(tile, values, core.masked, findings, estimate)
+            values = replaced(core, self.bands, denoised[tile.inner], dtype)
+        return TileOutput(tile, values, core.masked, findings, noise)
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SceneResult:
     plan: Plan
-    estimate: Learnt
+    noise: NoiseSummary
     findings: Findings
     colours: Array  # the overview's red, green and blue, among the plan's bands
 
 
-Runner = Callable[[Task, Source, Sequence[Tile], Progress], Iterator[Done]]
-
-
-def memory_needs(source: Source, method: Method, bands: int) -> tuple[int, int]:
-    """The bytes needed to denoise this many bands: whatever the tiles, and for a tile's pixel."""
-    rows, columns, count = source.shape
-    itemsize = float_type(source.dtype).itemsize
-    # Beside the method's own memory: the stored tile, its floats, and the output.
-    per_pixel = method.bytes_per_pixel(bands, itemsize)
-    per_pixel += count * (source.dtype.itemsize + 2 * itemsize)
-    fixed = PROGRAM_BYTES + source.resident_bytes + _FINDINGS_BYTES * (rows + columns) * count
-    return fixed + _MATRIX_BYTES * count**2, per_pixel
-
-
-def make_plan(source: Source, method: Method, memory: int, *, all_bands: bool = False) -> Plan:
-    rows, columns, count = source.shape
-    good = source.metadata.good_bands
-    bands = np.arange(count) if all_bands or good is None else np.flatnonzero(good)
-    if not len(bands):
-        raise InputError(f"{source.path} marks every band as bad. Denoise them with --all-bands.")
-    if count > MAX_BANDS:
-        raise InputError(
-            f"{source.path} has {count} bands, and the limit is {MAX_BANDS}. "
-            "If another axis holds the bands, name it with --band-axis."
-        )
-    fixed, per_pixel = memory_needs(source, method, len(bands))
-    halo, align = method.overlap()
-    least = fixed + per_pixel * tiling.fewest_pixels((rows, columns), halo, align)
-    if memory < least:
-        whole = " This file cannot be read in small parts, unlike ENVI, GeoTIFF or MATLAB 7.3."
-        raise InputError(
-            f"This scene needs at least {format_size(least * 1.01)} of memory, but the budget is "
-            f"{format_size(memory)}. Raise it with --memory."
-            + (whole if source.resident_bytes > least / 4 else "")
-        )
-    max_pixels = (memory - fixed) // per_pixel
-    tiles = tiling.plan((rows, columns), max_pixels, halo, align)
-    per_sample = method.bytes_per_sample_pixel(len(bands), float_type(source.dtype).itemsize)
-    return Plan(source, method, bands, memory, max_pixels, (memory - fixed) // per_sample, tiles)
+Runner = Callable[[Task, Source, Sequence[Tile], Progress], Iterator[TileOutput]]
 
 
 def run_here(
     task: Task, source: Source, tiles: Sequence[Tile], progress: Progress
-) -> Iterator[Done]:
+) -> Iterator[TileOutput]:
     def within(index: int, fraction: float) -> None:
         progress((index + fraction) / len(tiles))
 
     for index, tile in enumerate(tiles):
-        yield task(tile, Stored.read(source, tile.padded), partial(within, index))
+        yield task(tile, read_stored(source, tile.padded), partial(within, index))
         within(index, 1)
 
 
-def run(
+def run_tiles(
     plan: Plan,
     stage: Stage,
     *,
@@ -164,7 +107,7 @@ def run(
     dtype: np.dtype[Any] | None = None,
     fill: bool = False,
     may_widen: bool = False,
-) -> Outcome:
+) -> SceneResult:
     """Fit once, restore every tile, and `write` each as `dtype`.
 
     With `may_widen`, all are written as floats instead if rounding would undo the denoising.
@@ -182,12 +125,14 @@ def run(
     colours = _colour_bands(plan, np.flatnonzero(surveyed.high > surveyed.low))
     fractional = None
     if may_widen and dtype is not None and dtype.kind != "f":
-        reach = np.nanmax(np.abs([surveyed.low, surveyed.high]))
-        fractional = np.dtype(np.float32 if reach <= _FLOAT32_REACH else np.float64)
+        # Bands that are copied were not surveyed, and must not lose a digit.
+        extremes = np.nan_to_num([surveyed.low, surveyed.high]).clip(-(2.0**62), 2.0**62)
+        copied = len(plan.bands) < source.shape[2]
+        fractional = widest_float_type(dtype) if copied else float_type(extremes.astype(np.int64))
     task = Task(plan.method.fit(surveyed), plan.bands, size, colours, dtype, fill, fractional)
     del surveyed
     release_freed_memory()
-    findings, estimate = Findings.zeros(size, len(plan.bands)), None
+    findings, noise = Findings.zeros(size, len(plan.bands)), None
     work = "Denoising" if write else "Looking for faults"
     stage(work, 0)
     for done in runner(task, source, plan.tiles, partial(stage, work)):
@@ -195,11 +140,11 @@ def run(
             write(done.tile.core, done.values, done.masked)
         if done.findings is not None:
             findings.add(done.findings, done.tile.core)
-        estimate = estimate or done.estimate
+        noise = noise or done.noise
         del done  # or it would stay alive through the next tile
         release_freed_memory()
-    assert estimate is not None  # the survey found valid values, so some tile has them
-    return Outcome(plan, estimate, findings, colours)
+    assert noise is not None  # the survey found valid values, so some tile has them
+    return SceneResult(plan, noise, findings, colours)
 
 
 def _colour_bands(plan: Plan, usable: Array) -> Array:

@@ -1,81 +1,51 @@
-"""Between a file's stored values and the floats, with NaN for invalid, that the methods take."""
+"""Reading a window of a file, and casting results back to the values that the file stores."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from rctv._cube import Array
-from rctv.io._core.scene import invalid_values, is_nodata, nodata_as
+from rctv._input.invalid import Stored, is_nodata, nodata_as
 from rctv.io._core.source import Source, Window
 
 _BLOCK_VALUES = 1 << 18
 
 
-@dataclass(frozen=True)
-class Stored:
-    """A window as its file stores it."""
+def read_stored(source: Source, window: Window) -> Stored:
+    markers = tuple(fill.value for fill in source.fills if fill.marker and fill.value is not None)
+    return Stored(source.read(window), source.read_mask(window), source.metadata.nodata, markers)
 
-    values: Array
-    masked: Array | None
-    nodata: float | None
 
-    @classmethod
-    def read(cls, source: Source, window: Window) -> "Stored":
-        return cls(source.read(window), source.read_mask(window), source.metadata.nodata)
+def residual_of(stored: Stored, written: Array) -> Array:
+    """Subtract `written` from the stored values, in floats. It is NaN where they are invalid."""
+    difference = stored.floats(np.arange(stored.values.shape[2]))
+    with np.errstate(over="ignore"):
+        difference -= written
+    return difference
 
-    def crop(self, window: Window) -> "Stored":
-        masked = None if self.masked is None else self.masked[window]
-        return Stored(self.values[window], masked, self.nodata)
 
-    def floats(self, bands: Array) -> Array:
-        """A new array of the chosen bands."""
-        values = self.values.take(bands, axis=2)
-        invalid = invalid_values(values, self.nodata, self.masked)
-        cube = values.astype(float_type(values.dtype), copy=False)
-        cube[invalid] = np.nan
-        return cube
+def replaced(stored: Stored, bands: Array, denoised: Array, dtype: np.dtype[Any]) -> Array:
+    """Return the stored values as `dtype`, with `denoised` in the chosen bands where it is finite.
 
-    def less(self, written: Array) -> Array:
-        """These values minus `written`, as floats; NaN where they are invalid."""
-        difference = self.floats(np.arange(self.values.shape[2]))
+    Integers are rounded and clipped. A result that lands on the nodata value moves one step off it.
+    """
+    rows, columns, count = stored.values.shape
+    result, nodata = np.empty(stored.values.shape, dtype), stored.nodata
+    old, new = nodata_as(nodata, stored.values.dtype), nodata_as(nodata, dtype)
+    step = max(1, _BLOCK_VALUES // (columns * count))
+    for top in range(0, rows, step):
+        before, after = stored.values[top : top + step], denoised[top : top + step]
         with np.errstate(over="ignore"):
-            difference -= written
-        return difference
-
-    def replaced(self, bands: Array, denoised: Array, dtype: np.dtype[Any], fill: bool) -> Array:
-        """These values as `dtype`, with `denoised` in the chosen bands.
-
-        Invalid values stay as they are unless `fill` is set. Integers are rounded and clipped. A
-        result that lands on the nodata value moves one step off it.
-        """
-        rows, columns, count = self.values.shape
-        result = np.empty(self.values.shape, dtype)
-        old, new = nodata_as(self.nodata, self.values.dtype), nodata_as(self.nodata, dtype)
-        step = max(1, _BLOCK_VALUES // (columns * count))
-        for top in range(0, rows, step):
-            part = self.crop((slice(top, top + step), slice(0, columns)))
-            with np.errstate(over="ignore"):
-                block = part.values.astype(dtype)
-            if old is not None and dtype != part.values.dtype:
-                block[is_nodata(part.values, self.nodata)] = new
-            before, after = part.values[..., bands], denoised[top : top + step]
-            use = np.isfinite(after)
-            if not fill:
-                use &= ~invalid_values(before, self.nodata)
-            if part.masked is not None:
-                use &= ~part.masked[..., None]
-            values = _cast(np.where(use, after, 0), dtype)
-            if new is not None and (hit := use & is_nodata(values, self.nodata)).any():
-                values[hit] = _beside(new, after[hit])
-            block[..., bands] = np.where(use, values, block[..., bands])
-            result[top : top + step] = block
-        return result
-
-
-def float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    """float32, unless it cannot hold every value of `dtype`."""
-    return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
+            block = before.astype(dtype)
+        if old is not None and dtype != before.dtype:
+            block[is_nodata(before, nodata)] = new
+        use = np.isfinite(after)
+        values = _cast(np.where(use, after, 0), dtype)
+        if new is not None and (hit := use & is_nodata(values, nodata)).any():
+            values[hit] = _beside(new, after[hit])
+        block[..., bands] = np.where(use, values, block[..., bands])
+        result[top : top + step] = block
+    return result
 
 
 def _cast(values: Array, dtype: np.dtype[Any]) -> Array:
@@ -85,7 +55,8 @@ def _cast(values: Array, dtype: np.dtype[Any]) -> Array:
     limits = np.iinfo(dtype)
     # The largest 64-bit integers round up to a float that is out of range.
     high = float(limits.max) if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
-    return np.clip(np.rint(values), float(limits.min), high).astype(dtype)
+    whole = np.rint(values, dtype=float if dtype.itemsize > 2 else None)
+    return np.clip(whole, float(limits.min), high).astype(dtype)
 
 
 def _beside(marker: Any, wanted: Array) -> Array:

@@ -12,7 +12,7 @@ from math import isqrt
 import numpy as np
 
 from rctv._cube import Array
-from rctv._scene.stored import Stored
+from rctv._scene.stored import read_stored
 from rctv.io._core.source import Source, Window, whole
 
 _ENOUGH_WINDOWS = 16
@@ -48,7 +48,7 @@ def survey(
     """`limits` are the most pixels to read at once, and the most to keep as samples."""
     (rows, columns, _), (max_pixels, sample_pixels) = source.shape, limits
     if rows * columns <= max_pixels:
-        cube = Stored.read(source, whole(source.shape)).floats(bands)
+        cube = read_stored(source, whole(source.shape)).floats(bands)
         return Survey([cube], *_extremes(cube), complete=True)
     pixels = min(sample_pixels, _MAX_PIXELS)
     side = int(np.clip(isqrt(pixels // _ENOUGH_WINDOWS), *sampling.sides))
@@ -73,7 +73,7 @@ def survey(
     chosen = usable[_spread(centres[usable], count - unusual_count)].tolist()
     if unusual_count:
         chosen = oddities.extended(chosen, count, valid > 0)
-    samples = [Stored.read(source, cells[index]).floats(bands) for index in sorted(chosen)]
+    samples = [read_stored(source, cells[index]).floats(bands) for index in sorted(chosen)]
     return Survey(samples, low, high)
 
 
@@ -130,7 +130,7 @@ def _read_cells(
         for first in range(0, len(across), at_once):
             group = across[first : first + at_once]
             left = group[0].start
-            strip = Stored.read(source, (rows, slice(left, group[-1].stop)))
+            strip = read_stored(source, (rows, slice(left, group[-1].stop)))
             for columns in group:
                 window: Window = (slice(None), slice(columns.start - left, columns.stop - left))
                 yield strip.crop(window).floats(bands)

@@ -6,8 +6,8 @@ import numpy as np
 
 from rctv._cube import Array
 from rctv._input.band_axis import may_be_bands_first, sample_indices, sample_looks_bands_first
-from rctv._input.fill import Fill, Read, find_fills
-from rctv.io._core.scene import invalid_values
+from rctv._input.fill import Fill, Read, find_fills, find_markers
+from rctv._input.invalid import invalid_values
 from rctv.io._core.source import Source, Window, whole
 
 _READ_WHOLE_BYTES = 48 << 20  # some formats decode everything for each window
@@ -36,7 +36,13 @@ def inspect_values(source: Source, *, nodata_given: bool, cube: Array | None = N
         source.notes.append(
             f"Every value of {source.path.name} is {cube.flat[0]!s}, so it holds only fill."
         )
-    for fill in find_fills(read, source.shape, lambda values: invalid_values(values, nodata)):
+    fills = find_fills(read, source.shape, lambda values: invalid_values(values, nodata))
+    if cube is not None and cube.min() != cube.max():
+        known = [fill.value for fill in fills if fill.marker]
+        for value in find_markers(cube, invalid_values(cube, nodata)):
+            if value not in known:
+                fills.append(Fill(np.full(bands, value, cube.dtype), value, marker=True))
+    for fill in fills:
         if fill.marker or not nodata_given:
             _keep(source, fill)
 
@@ -62,7 +68,7 @@ def _keep(source: Source, fill: Fill) -> None:
     else:
         what = str(source.dtype.type(fill.value)).removesuffix(".0")
     source.notes.append(
-        f"{source.path.name} has pixels filled with {what}, which it does not declare as nodata. "
+        f"{source.path.name} has values filled with {what}, which it does not declare as nodata. "
         "They are taken for fill: left out of the fit, and kept as they are. To declare the value "
         "yourself, use --nodata (in Python, nodata=)."
     )

@@ -125,7 +125,7 @@ def test_bad_empty_and_flat_bands_are_left_out_and_named():
     assert_close(scene.cube(), CUBE[..., [0, 4, 6]])
     assert set(scene.notes) == {
         "Left out band 8: marked bad in the file.",
-        "Left out bands 2–4: NaN or nodata.",
+        "Left out bands 2-4: NaN or nodata.",
         "Left out band 6: flat.",
     }
     chosen = folder_scene(cube, "loader.bands=[[5,8]]", "loader.keep_bad_bands=true", **metadata)

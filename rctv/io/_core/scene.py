@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array
+from rctv._input.invalid import invalid_values
+from rctv._input.invalid import is_nodata as is_nodata
+from rctv._input.invalid import nodata_as as nodata_as
 
 Shape = tuple[int, int, int]
 Window = tuple[slice, slice]  # rows and columns, each with its start and stop given
@@ -23,7 +26,6 @@ _WORDS = {
     **{"domains": "metadata domains", "band_domains": "metadata domains"},
     **{"colours": "colour interpretation", "instrument": "instrument settings"},
 }
-_FLOAT32_MAX, _FLOAT32_STEP = float(np.finfo(np.float32).max), float(np.finfo(np.float32).eps)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -132,42 +134,3 @@ def telling_tags(metadata: Metadata) -> dict[str, str]:
     """Return the file's tags but the one that GDAL reports of every GeoTIFF."""
     tags = metadata.extra.get("tags", {})
     return {name: text for name, text in tags.items() if (name, text) != ("AREA_OR_POINT", "Area")}
-
-
-def nodata_as(nodata: float | None, dtype: np.dtype[Any]) -> Any:
-    """Return `nodata` as a value of `dtype`, or None if no value of that type can equal it."""
-    if nodata is None:
-        return None
-    if dtype.kind == "f":
-        # Headers often round the lowest float32 to a number just beyond its range.
-        limit = float(np.finfo(dtype).max)
-        return dtype.type(np.clip(nodata, -limit, limit) if np.isfinite(float(nodata)) else nodata)
-    limits = np.iinfo(dtype)
-    fits = limits.min <= nodata <= limits.max and nodata == int(nodata)
-    return dtype.type(nodata) if fits else None
-
-
-def is_nodata(data: Array, nodata: float | None) -> Array:
-    """Mark where `data` holds the marker. Floats match to a few float32 steps, as in GDAL."""
-    marker = nodata_as(nodata, data.dtype)
-    if marker is None:
-        return np.zeros(data.shape, bool)
-    if data.dtype.kind != "f" or data.dtype.itemsize < 4 or marker == 0 or np.isinf(marker):
-        return data == marker
-    if np.isnan(marker):
-        return np.isnan(data)
-    # Headers print the lowest float32 with as few as five digits.
-    extreme = abs(abs(float(marker)) / _FLOAT32_MAX - 1) < 1e-4
-    gap = abs(float(marker)) * (1e-4 if extreme else 4 * _FLOAT32_STEP)
-    limit = float(np.finfo(data.dtype).max)
-    return (data >= max(float(marker) - gap, -limit)) & (data <= min(float(marker) + gap, limit))
-
-
-def invalid_values(data: Array, nodata: float | None, masked: Array | None = None) -> Array:
-    """Mark where `data` holds no measurement. `masked` marks whole pixels."""
-    invalid = ~np.isfinite(data)
-    if nodata is not None:
-        invalid |= is_nodata(data, nodata)
-    if masked is not None:
-        invalid |= masked[..., None]
-    return invalid

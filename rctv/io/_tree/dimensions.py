@@ -1,6 +1,5 @@
 """Which axes of a stored array are the rows, the columns and the bands."""
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,14 +7,9 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array
+from rctv._input.band_axis import role
 from rctv.errors import InputError
 from rctv.io._core.source import Shape, Source, Window
-
-_ROLES = {
-    "bands": r"n?bands?|wave\w*|wvl|wl|lambda|spectr\w+|n?chan(nel)?s?|energy|freq\w*|raman|c",
-    "rows": r"n?y|ydim|n?rows?|n?lines?|lat(itude)?|northing|downtrack|along\w*|n?scans?|height",
-    "columns": r"n?x|xdim|n?col(umn)?s?|n?samples?|n?pixels?|lon(gitude)?|easting|a?cross\w*|width",
-}
 
 
 @dataclass(frozen=True)
@@ -57,12 +51,6 @@ class Axes:
         source.band_axis, source.axes_assumed = self.bands, self.assumed
         if self.note:
             source.notes.append(self.note)
-
-
-def role(name: str) -> str | None:
-    """Return what the first telling word of a dimension's name stands for."""
-    words = re.findall("[a-z]+", name.lower())
-    return next((r for word in words for r, p in _ROLES.items() if re.fullmatch(p, word)), None)
 
 
 def find_axes(

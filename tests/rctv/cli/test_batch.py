@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import h5py
@@ -21,7 +22,7 @@ def cubes(rctv, reference):
 
 
 def listing(folder):
-    return sorted(path.name for path in Path(folder).iterdir())
+    return sorted(path.name for path in Path(folder).iterdir() if path.suffix != ".rctv")
 
 
 def test_a_batch_passes_a_bad_file_and_then_skips_what_is_done(rctv, cubes):
@@ -45,9 +46,8 @@ def test_a_batch_passes_a_bad_file_and_then_skips_what_is_done(rctv, cubes):
 def test_patterns_are_expanded_and_each_cube_is_done_once(rctv, cubes):
     assert "3 denoised, 0 skipped" in rctv(f"denoise * a.hdr --out-dir clean {QUICK}").out
     assert listing("clean") == ["a.hdr", "a.img", "b.hdr", "b.img", "c.npy"]
-    assert (
-        "0 denoised, 3 skipped as already done, 0 failed" in rctv("denoise * --out-dir clean").out
-    )
+    again = rctv(f"denoise * --out-dir clean {QUICK}")
+    assert "0 denoised, 3 skipped as already done, 0 failed" in again.out and again.err == ""
     assert "*.tif" in rctv("denoise *.tif --out-dir clean", 1).err
 
 
@@ -109,3 +109,50 @@ def test_a_file_that_cannot_be_the_result_is_not_taken_for_it(rctv, cubes, fault
 )
 def test_a_wrong_line_is_refused(rctv, cubes, line, status, message):
     assert message in rctv(f"denoise {line}", status).err.splitlines()[-1]
+
+
+@pytest.mark.parametrize("suffix", ["npy", "hdr", "tif", "nc"])
+def test_an_output_is_skipped_only_for_its_own_input_and_options(rctv, cubes, suffix):
+    for day, name in (("day1", "a.hdr"), ("day2", "b.hdr")):
+        Path(day).mkdir()
+        np.save(f"{day}/scan.npy", cubes[name])
+    rest = f"--out-dir clean --suffix {suffix} {QUICK}"
+    rctv(f"denoise day1/scan.npy {rest}")
+    assert "day1" in rctv(f"denoise day2/scan.npy {rest}", 1).err
+    assert "--keep-bands" in rctv(f"denoise day1/scan.npy {rest} --keep-bands 2", 1).err
+
+    Path("day1").rename("moved")
+    Path("moved/scan.npy").touch()
+    assert "1 skipped" in rctv(f"denoise moved/scan.npy {rest} --memory 3GB").out
+    before = Path("moved/scan.npy").stat()
+    np.save("moved/scan.npy", cubes["c.npy"])
+    os.utime("moved/scan.npy", ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert "1 failed" in rctv(f"denoise moved/scan.npy {rest}", 1).out
+
+
+def test_an_output_that_was_replaced_or_whose_record_is_damaged_is_not_skipped(rctv, cubes):
+    line = f"denoise c.npy --out-dir clean {QUICK}"
+    rctv(line)
+    rctv(f"denoise a.hdr clean/c.npy --overwrite {QUICK}")
+    assert "--overwrite" in rctv(line, 1).err
+    rctv(f"{line} --overwrite")
+    Path("clean/.c.npy.rctv").write_text("[]")
+    assert ".c.npy.rctv" in rctv(line, 1).err
+
+
+def test_an_output_of_an_earlier_release_is_skipped_with_a_note(rctv, cubes):
+    Path("clean").mkdir()
+    np.save("clean/c.npy", cubes["c.npy"])
+    ended = rctv("denoise c.npy --out-dir clean")
+    assert "1 skipped" in ended.out and ended.err.startswith("Note")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs file names of any bytes")
+def test_a_name_that_is_not_utf8_is_shown_by_its_bytes(rctv, cubes):
+    name = os.fsdecode(b"caf\xe9")
+    Path("c.npy").rename(f"{name}.npy")
+    line = f"denoise {name}.npy --out-dir {name} --report report.html {QUICK}"
+    assert r"caf\xe9.npy" in rctv(line).out
+    assert r"caf\xe9.npy" in Path(name, f"{name}_report.html").read_text("utf-8")
+    assert "1 skipped" in rctv(line).out
+    assert r"caf\xe9.tif" in rctv(f"info {name}.tif", 1).err

@@ -11,7 +11,7 @@ import rasterio
 
 from rctv import denoise, io, solve
 from rctv._runtime.jit import kernel
-from rctv._scene import run as pipeline
+from rctv._scene import job
 from rctv.metrics import mpsnr
 
 GOOD = np.arange(20) != 7
@@ -110,6 +110,12 @@ def test_nan_and_flat_bands_pass_through(rctv, reference, method):
         ("scene.hdr out.tif --tau 0,8", 2, "write 0.8"),
         ("scene.hdr out.tif --tau nan", 2, "not a number"),
         ("scene.hdr out.tif --rank 3 --prior tv", 2, "leave out"),
+        ("scene.hdr out.tif --rank 3 --no-repair", 2, "leave out"),
+        ("scene.hdr out.tif --despike --no-repair", 2, "leave one out"),
+        ("scene.hdr out.tif --keep-bands 0", 2, "from 1"),
+        ("scene.hdr out.tif --keep-bands 5-3", 2, "from 1"),
+        ("scene.hdr out.tif --keep-bands 21", 1, "only 20 bands"),
+        ("scene.hdr out.tif --keep-bands 1-20", 1, "no band"),
     ],
 )
 def test_a_refusal_names_the_cause_and_touches_nothing(rctv, scene, line, status, message):
@@ -202,8 +208,8 @@ def test_a_first_run_says_once_that_it_is_compiling(rctv, scene, monkeypatch, op
             kernel(eval(source))()
         return run(*arguments, **options)
 
-    run = pipeline.run
-    monkeypatch.setattr(pipeline, "run", compile_and_run)
+    run = job.run_tiles
+    monkeypatch.setattr(job, "run_tiles", compile_and_run)
     ended = rctv(f"denoise scene.hdr clean.npy --prior tv {option}")
     assert ended.err.count("Compiling") == notices
 
@@ -217,6 +223,7 @@ def test_a_terminal_shows_a_bar(rctv, scene, monkeypatch):
 
 @posix_only
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+@pytest.mark.slow
 def test_an_interrupted_run_leaves_no_half_file(rctv, program, wide_scene, name):
     number, before = getattr(signal, name), files()
     command = [*program, "denoise", "wide.hdr", "clean.hdr", "--report", "report.html"]

@@ -11,12 +11,13 @@ import pytest
 from rctv import io, noise
 from rctv._runtime.threads import thread_count
 from rctv._scene.dask import Cluster, connect
-from rctv._scene.plan import Tile
+from rctv._scene.tiles import Tile
 from rctv.io._read import open_source
 from rctv.metrics import mpsnr
 
 
 @pytest.mark.parametrize("method", ["--prior nonlocal", "--prior tv", "--rank 5"])
+@pytest.mark.slow
 def test_tiles_match_the_whole_under_stripes_and_dead_lines(rctv, least_memory, wide_scene, method):
     parts = [noise.SaltAndPepper(0.05), noise.Stripes(20, bands=(2, 3))]
     parts += [noise.DeadLines(4, bands=(7, 8))]
@@ -33,10 +34,11 @@ def test_tiles_that_are_all_or_nearly_all_nodata(rctv, least_memory, wide_scene)
     noisy[:, :230] = noisy[:100, :, 4] = -1
     noisy[3, 3] = 0.5
     io.write("swath.tif", noisy, like=io.Metadata(nodata=-1))
-    line = "denoise swath.tif clean.hdr --prior tv"
+    line = "denoise swath.tif clean.hdr --prior tv --keep-bands 1-2,4"
     assert "Tiles" in rctv(f"{line} --memory {least_memory(line)} --report report.html").out
     clean = io.read("clean.hdr")
     np.testing.assert_array_equal(clean.invalid, noisy == -1)
+    np.testing.assert_array_equal(clean.data[..., [0, 1, 3]], noisy[..., [0, 1, 3]])
     assert mpsnr(wide_scene[:, 230:, 5:], clean.data[:, 230:, 5:]) > 30  # from 26
 
 
@@ -67,6 +69,7 @@ def cluster(tmp_path):
                 worker.wait()
 
 
+@pytest.mark.slow
 def test_a_worker_killed_on_the_way_changes_nothing(
     rctv, least_memory, wide_scene, cluster, monkeypatch
 ):
@@ -98,6 +101,38 @@ def test_a_worker_killed_on_the_way_changes_nothing(
     assert not list(Path().glob("*never*"))
 
 
+@pytest.mark.slow
+def test_a_scheduler_that_dies_ends_a_batch_with_one_message(program, wide_scene, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    np.save(tmp_path / "second.npy", wide_scene)
+    local = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+    file = ["--scheduler-file", str(tmp_path / "scheduler.json")]
+    lines = [["scheduler", "--port", "0"], ["worker", "--no-nanny", "--nthreads", "1"]]
+    started = [
+        subprocess.Popen(
+            [sys.executable, "-m", f"distributed.cli.dask_{name}", *more, *local, *file],
+            stderr=subprocess.DEVNULL,
+        )
+        for name, *more in lines
+    ]
+    try:
+        with distributed.Client(scheduler_file=file[1], timeout=120) as client:
+            line = ["denoise", "wide.hdr", "second.npy", "--out-dir", "clean", "-q", "--scheduler"]
+            command = [*program, *line, client.scheduler.address]
+            run = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+            started.append(run)
+            while run.poll() is None and not any(client.processing().values()):
+                time.sleep(0.05)
+        started[0].kill()
+        (message,) = run.communicate(timeout=100)[1].splitlines()
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+    assert run.returncode == 1 and "scheduler at tcp://127.0.0.1" in message
+    assert not list((tmp_path / "clean").iterdir())
+
+
 def test_without_dask_the_extra_is_named(rctv, scene, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert ".[cluster]" in rctv("denoise scene.hdr a.tif --scheduler unused", 1).err
@@ -113,6 +148,7 @@ def test_an_address_where_no_scheduler_answers(rctv, scene, monkeypatch):
     assert f"No Dask scheduler answers at {address}" in ended.err
 
 
+@pytest.mark.slow
 def test_a_tile_gets_the_threads_of_its_worker(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.delenv("RCTV_NUM_THREADS", raising=False)
@@ -133,6 +169,7 @@ def test_a_tile_gets_the_threads_of_its_worker(tmp_path, monkeypatch):
         assert list(found) == [("1", 3)]
 
 
+@pytest.mark.slow
 def test_tls_needs_certificates_and_works_with_them(rctv, scene, tmp_path):
     distributed = pytest.importorskip("distributed")
     pytest.importorskip("cryptography")

@@ -1,8 +1,7 @@
 """Denoising one file: its outputs are checked first, and appear only when they are complete."""
 
-from argparse import Namespace
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,12 +9,17 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array
+from rctv._input.invalid import widest_float_type
+from rctv._runtime.command import legible
 from rctv._runtime.memory import available_memory
-from rctv._scene import dask as cluster
-from rctv._scene import run as pipeline
-from rctv._scene.blind import Blind
-from rctv._scene.rctv import DEFAULT_TAU, Paper
-from rctv._scene.stored import Stored, float_type
+from rctv._scene.blind import BlindDenoiser
+from rctv._scene.dask import connect
+from rctv._scene.denoiser import Denoiser
+from rctv._scene.options import Options
+from rctv._scene.plan import PROGRAM_BYTES, Plan, make_plan
+from rctv._scene.rctv import DEFAULT_TAU, RctvDenoiser
+from rctv._scene.run import Runner, SceneResult, Stage, run_here, run_tiles
+from rctv._scene.stored import read_stored, residual_of
 from rctv.errors import InputError
 from rctv.io._core.source import Source, Window
 from rctv.io._core.staging import check_folder, check_target, staged, writing
@@ -24,8 +28,35 @@ from rctv.io._write import Output, Write
 
 _CLUSTER_MEMORY = 2_000_000_000  # keeps tiles many, and small enough to send
 
+Render = Callable[[SceneResult, Path, list[str]], str]  # the report of a result, its file and notes
 
-def open_input(path: str | Path, options: Namespace, *, inspect: bool = True) -> Source:
+
+def denoise_file(
+    path: str | Path,
+    targets: "Targets",
+    options: Options,
+    *,
+    stages: Callable[[], AbstractContextManager[Stage]],
+    on_notes: Callable[[list[str]], None],
+    render: Render,
+) -> tuple[SceneResult, list[Path]]:
+    """Denoise one file, and return the result and the files that were written.
+
+    `on_notes` hears what was assumed or lost: before the work, as far as it is known by then.
+    """
+    source = open_input(path, options)
+    job = Job(source, targets, options, source.files)
+    on_notes(job.notes)
+    said = len(job.notes)
+    with ExitStack() as stack:
+        workplace = Workplace(options, stack)
+        with stages() as stage:
+            result = job.run(workplace, stage, render)
+    on_notes(job.notes[said:])
+    return result, job.files
+
+
+def open_input(path: str | Path, options: Options, *, inspect: bool = True) -> Source:
     return open_source(
         path, options.variable, band_axis=options.band_axis, nodata=options.nodata, inspect=inspect
     )
@@ -34,26 +65,27 @@ def open_input(path: str | Path, options: Namespace, *, inspect: bool = True) ->
 class Workplace:
     """This process or a Dask cluster, and the memory that a tile may take there."""
 
-    def __init__(self, options: Namespace, stack: ExitStack) -> None:
-        self.runner: pipeline.Runner = pipeline.run_here
+    def __init__(self, options: Options, stack: ExitStack) -> None:
+        self.runner: Runner = run_here
         free = available_memory()
-        memory = max(free // 2, min(free, 2 * pipeline.PROGRAM_BYTES))
+        memory = max(free // 2, min(free, 2 * PROGRAM_BYTES))
         if options.scheduler is not None:
-            workers = stack.enter_context(cluster.connect(options.scheduler))
+            workers = stack.enter_context(connect(options.scheduler))
             self.runner = workers.run
             memory = min(memory, _CLUSTER_MEMORY, workers.worker_memory() or memory)
         self._memory = memory if options.memory is None else options.memory
-        self._all_bands = options.all_bands
+        self._options = options
 
-    def plan(self, source: Source, method: pipeline.Method) -> pipeline.Plan:
-        return pipeline.make_plan(source, method, self._memory, all_bands=self._all_bands)
+    def plan(self, source: Source, method: Denoiser) -> Plan:
+        all_bands, keep_bands = self._options.all_bands, self._options.keep_bands
+        return make_plan(source, method, self._memory, all_bands=all_bands, keep_bands=keep_bands)
 
 
 @dataclass(frozen=True)
 class Targets:
     cube: str | Path
-    residual: str | Path | None
-    report: str | Path | None
+    residual: str | Path | None = None
+    report: str | Path | None = None
 
 
 class _RetypedError(Exception):
@@ -64,7 +96,7 @@ class Job:
     """`notes` say what was assumed or lost; `run` may add to them."""
 
     def __init__(
-        self, source: Source, targets: Targets, options: Namespace, protected: Sequence[Path]
+        self, source: Source, targets: Targets, options: Options, protected: Sequence[Path]
     ) -> None:
         self._source, self._targets, self._options = source, targets, options
         self._protected = protected
@@ -88,14 +120,14 @@ class Job:
         files = [*self.output.files, *(self._residual.files if self._residual else [])]
         return files + ([self._report] if self._report else [])
 
-    def run(self, workplace: Workplace, stage: pipeline.Stage) -> pipeline.Outcome:
+    def run(self, workplace: Workplace, stage: Stage, render: Render) -> SceneResult:
         options = self._options
         plan = workplace.plan(self._source, _method(options))
         with ExitStack() as stack:
             if self._report is not None:
                 (page,) = stack.enter_context(staged([self._report], overwrite=options.overwrite))
             with self._writer() as write:
-                outcome = pipeline.run(
+                result = run_tiles(
                     plan,
                     stage,
                     runner=workplace.runner,
@@ -105,12 +137,10 @@ class Job:
                     may_widen=options.dtype is None,
                 )
             if self._report is not None:
-                from rctv._cli.html_report import render
-
-                text = render(outcome, self.output.path, self.notes)
+                text = render(result, self.output.path, self.notes)
                 with writing(self._report):
-                    page.write_text(text, "utf-8", "replace")
-        return outcome
+                    page.write_text(legible(text), "utf-8")
+        return result
 
     @contextmanager
     def _writer(self) -> Iterator[Write]:
@@ -129,7 +159,9 @@ class Job:
                     write_cube = cube.enter_context(self.output.open())
                 write_cube(window, block, masked)
                 if write_residual:
-                    write_residual(window, Stored.read(self._source, window).less(block), None)
+                    write_residual(
+                        window, residual_of(read_stored(self._source, window), block), None
+                    )
 
             yield write
 
@@ -160,7 +192,7 @@ class Job:
         return Output(
             path,
             self._source.shape,
-            float_type(self._source.dtype),
+            widest_float_type(self._source.dtype),
             metadata,
             overwrite=self._options.overwrite,
             protected=self._protected,
@@ -177,7 +209,7 @@ class Job:
         return path
 
 
-def _method(options: Namespace) -> pipeline.Method:
+def _method(options: Options) -> Denoiser:
     if options.rank is None and options.tau is None:
-        return Blind(options.prior or "nonlocal", options.despike)
-    return Paper(options.rank, DEFAULT_TAU if options.tau is None else options.tau)
+        return BlindDenoiser(options.prior, options.despike, options.repair)
+    return RctvDenoiser(options.rank, DEFAULT_TAU if options.tau is None else options.tau)

@@ -3,11 +3,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from rctv._input.invalid import Stored
 from rctv._runtime.memory import format_size, parse_size
-from rctv._scene import plan as tiles
-from rctv._scene.blind import Blind
+from rctv._scene import tiles
+from rctv._scene.blind import BlindDenoiser
 from rctv._scene.findings import Findings, examine
-from rctv._scene.stored import Stored
+from rctv._scene.stored import replaced
 from rctv._scene.survey import survey
 from rctv.io._read import open_source
 
@@ -22,7 +23,7 @@ from rctv.io._read import open_source
 def test_tiles_cover_the_scene_once_within_the_budget(size, spare, halo, align):
     budget = tiles.fewest_pixels(size, halo, align) + spare
     covered = np.zeros(size, np.uint8)
-    for tile in tiles.plan(size, budget, halo, align):
+    for tile in tiles.cut_into_tiles(size, budget, halo, align):
         covered[tile.core] += 1
         assert tile.pixels <= budget
         for core, padded, length in zip(tile.core, tile.padded, size, strict=True):
@@ -32,10 +33,10 @@ def test_tiles_cover_the_scene_once_within_the_budget(size, spare, halo, align):
     assert (covered == 1).all()
 
 
-def written(results, dtype, nodata=None, stored=None, fill=False):
+def written(results, dtype, nodata=None, stored=None):
     values = np.array(stored or [9] * len(results), dtype).reshape(1, -1, 1)
     denoised = np.reshape(results, values.shape)
-    block = Stored(values, None, nodata).replaced(np.array([0]), denoised, values.dtype, fill)
+    block = replaced(Stored(values, None, nodata), np.array([0]), denoised, values.dtype)
     return block.ravel().tolist()
 
 
@@ -54,9 +55,8 @@ def test_a_result_never_turns_into_nodata():
     assert 0 not in written([0.0], "f4", nodata=0)
 
 
-def test_nodata_stays_unless_it_is_to_be_filled_and_can_be():
-    assert written([5.0, np.nan], "i2", -1, [-1, -1]) == [-1, -1]
-    assert written([5.0, np.nan], "i2", -1, [-1, -1], fill=True) == [5, -1]
+def test_nodata_stays_where_there_is_no_estimate():
+    assert written([5.0, np.nan], "i2", -1, [-1, -1]) == [5, -1]
 
 
 def test_the_samples_include_a_material_found_in_one_corner(tmp_path):
@@ -69,7 +69,7 @@ def test_the_samples_include_a_material_found_in_one_corner(tmp_path):
         open_source(tmp_path / "a.npy"),
         np.arange(8),
         (40_000, 70_000),
-        Blind.sampling,
+        BlindDenoiser.sampling,
         lambda fraction: None,
     )
     assert sum(sample[..., 0].size for sample in found.samples) <= 70_000
@@ -82,7 +82,7 @@ def test_findings_of_tiles_add_up_to_those_of_the_scene():
     size, colours = (700, 150), np.arange(3)
     before, after = np.random.default_rng(0).random((2, *size, 3))
     total = Findings.zeros(size, 3)
-    for tile in tiles.plan(size, 12_000, 8, 1):
+    for tile in tiles.cut_into_tiles(size, 12_000, 8, 1):
         part = examine(before[tile.padded], after[tile.padded], None, tile, size, colours)
         total.add(part, tile.core)
     np.testing.assert_allclose(total.columns.before, before.sum(axis=0))
