@@ -161,13 +161,22 @@ def _worker_threads() -> Iterator[None]:
 
 @contextmanager
 def connect(address: str) -> Iterator[Cluster]:
+    """Connect with logging off: Dask's many loggers would print tracebacks around our message."""
+    before = logging.root.manager.disable
+    logging.disable()
+    try:
+        yield from _connected(address)
+    finally:
+        logging.disable(before)
+
+
+def _connected(address: str) -> Iterator[Cluster]:
     try:
         from distributed import Client
     except ImportError:
         raise UnavailableError(
             "--scheduler needs Dask. In rctv's folder, run: pip install '.[cluster]'"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # each of Dask's protocols fails in a way of its own

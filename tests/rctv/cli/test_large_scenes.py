@@ -124,11 +124,12 @@ def test_a_scheduler_that_dies_ends_a_batch_with_one_message(program, wide_scene
             while run.poll() is None and not any(client.processing().values()):
                 time.sleep(0.05)
         started[0].kill()
-        (message,) = run.communicate(timeout=100)[1].splitlines()
+        message = run.communicate(timeout=100)[1]
     finally:
         for process in started:
             process.kill()
             process.wait()
+    assert message.count("\n") == 1, message
     assert run.returncode == 1 and "scheduler at tcp://127.0.0.1" in message
     assert not list((tmp_path / "clean").iterdir())
 
