@@ -77,15 +77,31 @@ def record_cubes():
         transform=(30, 0, 500000, 0, -30, 5800000),
     )
     Path("cubes").mkdir()
-    for suffix in ("tif", "hdr", "mat", "npz"):
+    for suffix in ("tif", "hdr", "mat", "npz", "nc"):
         io.write(f"cubes/scene.{suffix}", np.arange(90, dtype="i2").reshape(5, 6, 3), like=like)
+
+
+def record_batch():
+    run("rctv denoise own/noisy/one.npy --out-dir batch --rank 2 -q")
+
+
+def record_own_cubes():
+    row, column, band = np.ogrid[:20, :24, :8]
+    for step, name in enumerate(("one", "two"), 3):
+        clean = ((row // step + column // 6 + band) % 8 * 30).astype("u1")
+        noisy = clean + np.random.default_rng(step).integers(0, 20, clean.shape, "u1")
+        for folder, cube in (("clean", clean), ("noisy", noisy)):
+            Path("own", folder).mkdir(parents=True, exist_ok=True)
+            np.save(f"own/{folder}/{name}.npy", cube)
 
 
 def record_runs():
     options = "--config-dir my_conf --dataset ramps --trials 4 --out tuned"
     run(f"python -m rctv.experiments.tune blur {options}")
-    for line in Path("commands.txt").read_text().splitlines():
-        run(line)
+    for path in sorted(Path().glob("commands*.txt")):
+        for line in path.read_text().splitlines():
+            run(line)
+    run("rctv-report --experiment second --out second --no-page --no-figures")
     run("rctv-report --no-page --figures quality-time")
     for picture in (*Path("report/figures").glob("*.p??"), *Path("mlruns").rglob("preview.png")):
         picture.write_bytes(b"")
@@ -101,12 +117,18 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(shutil.copytree(HERE / "project", Path(scratch, "project")))
         os.environ |= {"PYTHONPATH": ".", "RCTV_DATA": "data", "MLFLOW_DISABLE_TELEMETRY": "true"}
-        Path("printed.json").write_text(json.dumps(json.loads(run("python program.py"))))
+        for program in Path().glob("program*.py"):
+            printed = program.with_suffix(".json").name.replace("program", "printed")
+            Path(printed).write_text(json.dumps(json.loads(run(f"python {program}"))))
+        record_own_cubes()
         record_runs()
+        record_batch()
         record_data()
         record_weights()
         record_cubes()
-        kept = "printed.json tuned mlflow.db mlruns report data network_output.npy cubes"
+        kept = (
+            "tuned mlflow.db mlruns report second exported own batch data network_output.npy cubes"
+        )
         with tarfile.open(HERE / f"{sys.argv[1]}.tar.xz", "x:xz") as archive:
-            for name in kept.split():
+            for name in (*Path().glob("printed*.json"), *kept.split()):
                 archive.add(name, filter=anonymous)

@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tarfile
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,10 @@ def unpack(release, folder):
     return folder
 
 
+def only(release):
+    return pytest.mark.parametrize("stored", [release], indirect=True)
+
+
 @pytest.fixture(params=RELEASES)
 def stored(request, tmp_path, monkeypatch):
     monkeypatch.chdir(unpack(request.param, tmp_path))
@@ -55,13 +60,23 @@ def reported_then():
     return pd.concat(files).set_index("run_id").sort_index()
 
 
-def test_a_released_program_prints_what_it_did(stored):
-    then = json.loads((stored / "printed.json").read_text())
-    done = run("python program.py")
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("stored", "suffix"),
+    [("da45afe", ""), ("0f9aeaa", ""), ("0f9aeaa", "_0f9aeaa")],
+    indirect=["stored"],
+)
+def test_a_released_program_prints_what_it_did(stored, suffix, request):
+    if suffix:  # it imports the networks
+        request.getfixturevalue("deep_extra")
+    then = json.loads((stored / f"printed{suffix}.json").read_text())
+    done = run(f"python program{suffix}.py")
     assert done.returncode == 0, done.stderr
     now = json.loads(done.stdout)
     assert now["same"] == pytest.approx(then["same"], rel=2e-3)
-    assert all(now["at least"][name] > value - 0.5 for name, value in then["at least"].items())
+    for name, value in then.get("at least", {}).items():
+        assert now["at least"][name] > value - 0.5
+    assert not set(then.get("names", ())) - set(now.get("names", ()))
     for name, parameters in then["parameters"].items():
         today = now["parameters"][name]
         for key, (kind, optional) in parameters.items():
@@ -87,6 +102,7 @@ def test_the_store_and_runs_csv_open_whole(stored):
     assert views["estimate_psnr"].mean() == pytest.approx(row.mpsnr)
 
 
+@only("da45afe")
 def test_old_runs_stay_in_the_report_marked_and_old_figures_stay_indexed(stored):
     def indexed():
         index = json.loads(Path("report/figures/figures.json").read_bytes())
@@ -101,6 +117,8 @@ def test_old_runs_stay_in_the_report_marked_and_old_figures_stay_indexed(stored)
     assert "Older code" in table
 
 
+@pytest.mark.slow
+@only("da45afe")
 def test_released_commands_redo_old_runs_one_by_one_with_the_same_scores(stored, workspace):
     def run(line):
         return workspace.run("bench", *line.split()[1:])
@@ -134,6 +152,32 @@ def test_released_commands_redo_old_runs_one_by_one_with_the_same_scores(stored,
     assert np.allclose(after.mpsnr[~is_rctv], before.mpsnr[~is_rctv], atol=0.02, equal_nan=True)
 
 
+@pytest.mark.slow
+@only("0f9aeaa")
+def test_the_second_releases_commands_score_as_they_did_and_accept_its_exports(stored, workspace):
+    then = pd.read_csv("second/runs.csv").set_index(["dataset", *SLOT[:1], *SLOT[2:]]).sort_index()
+    for line in Path("commands_0f9aeaa.txt").read_text().splitlines():
+        done = workspace.run("bench", *line.replace("=second", "=again").split()[1:])
+        assert done.returncode == 0, done.stderr
+    for experiment in ("second", "again"):
+        now = records.read_runs(Store.open(experiment=experiment))
+        now = now.set_index(then.index.names).sort_index()
+        assert list(now.input_hash) == list(then.input_hash)
+        assert np.allclose(now.mpsnr, then.mpsnr, atol=0.02)
+
+
+@pytest.mark.slow
+@only("0f9aeaa")
+def test_a_batch_skips_what_the_release_finished(stored):
+    before = Path("batch/one.npy").read_bytes()
+    done = run("rctv denoise own/noisy/one.npy own/noisy/two.npy --out-dir batch --rank 2")
+    assert done.returncode == 0, done.stderr
+    assert Path("batch/one.npy").read_bytes() == before
+    assert np.load("batch/two.npy").shape == (20, 24, 8)
+
+
+@pytest.mark.slow
+@only("da45afe")
 def test_released_flags_of_the_rctv_command_work(stored):
     cube = np.random.default_rng(0).random((16, 20, 6), np.float32)
     np.savez("in.npz", mine=cube)
@@ -156,6 +200,7 @@ def test_prepared_scenes_and_data_records_open(stored, capsys):
     assert "has changed since it was stored" in "".join(capsys.readouterr())
 
 
+@pytest.mark.slow
 def test_weights_open(stored, monkeypatch, deep_extra):
     from rctv.baselines import hsi_cnn
 
@@ -167,7 +212,11 @@ def test_weights_open(stored, monkeypatch, deep_extra):
     assert not np.allclose(result, cube, atol=1e-3)
 
 
-@pytest.mark.parametrize("suffix", ["tif", "hdr", "mat", "npz"])
+@pytest.mark.parametrize(
+    ("stored", "suffix"),
+    [*product(RELEASES, ["tif", "hdr", "mat", "npz"]), ("0f9aeaa", "nc")],
+    indirect=["stored"],
+)
 def test_embedded_metadata_opens(stored, suffix):
     scene = io.read(f"cubes/scene.{suffix}")
     assert np.array_equal(scene.data, np.arange(90).reshape(5, 6, 3))

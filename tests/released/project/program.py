@@ -22,7 +22,6 @@ PARTS = "Compose Gaussian SignalDependent SaltAndPepper RandomImpulses DeadLines
 
 
 def parameters():
-    """Each public callable's parameters: their kind, and whether they may be left out."""
     names = {
         "rctv": "denoise solve hysime estimate_noise Solution",
         "rctv.io": "read write Metadata Scene",
@@ -35,6 +34,11 @@ def parameters():
     }
     for name in ("cave", "dcmall", "icvl", "reno", "synthetic", "terrain", "urban"):
         names[f"rctv.data_scripts.{name}"] = "load"
+    return signatures(names)
+
+
+def signatures(names):
+    """Each callable's parameters: their kind, and whether they may be left out."""
     return {
         f"{module}.{name}": {
             found.name: [found.kind.name, found.default is not found.empty]
