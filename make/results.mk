@@ -32,7 +32,7 @@ results_studies := $(addprefix results-,reno sweeps pines size)
 results_extras := results-crops results-ranking
 
 .PHONY: results $(results_parts) $(results_studies) $(results_extras) results-slow-mixed \
-	results-restore results-report results-tables
+	results-restore results-report results-tables results-confirm
 
 results: ## Run the five parts of results/, and write it again after each
 	@for part in $(results_parts); do $(results_make) $$part $(then_report) || exit; done
@@ -110,3 +110,7 @@ results-tables: | $(INSTALLED) ## Rebuild the tables in results/ from its CSV fi
 	$(BIN)/rctv-report --from-csv $(RESULTS)/runs.csv $(wildcard $(RESULTS)/sweeps.csv) \
 		--out $(RESULTS) --no-figures --no-page --curate
 	$(embed_results)
+
+results-confirm: | $(INSTALLED) ## Keep results/ current after a change that moves no score (METHODS=lrmf)
+	@$(BIN)/python -m rctv.experiments.confirm --results $(RESULTS) $(chosen_methods) \
+		$(if $(is_dry_run),--dry-run) $(filter-out dry_run=true,$(ARGS))

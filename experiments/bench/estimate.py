@@ -11,6 +11,7 @@ import time
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import median
 
 import numpy as np
@@ -143,5 +144,9 @@ def _uncompiled_kernels(module: str) -> int:
     """All of a loaded module's kernels, unless numba's cache holds one of them."""
     values = list(getattr(sys.modules.get(module), "__dict__", {}).values())
     kernels = [value for value in values if is_jitted(value) and value.__module__ == module]
-    indices = (getattr(vars(kernel)["_cache"], "_cache_file", None) for kernel in kernels)
-    return 0 if any(index and index._load_index() for index in indices) else len(kernels)
+    if not kernels or not kernels[0].stats.cache_path:
+        return len(kernels)
+    source = Path(kernels[0].py_func.__code__.co_filename)
+    indices = Path(kernels[0].stats.cache_path).glob(f"{source.stem}.*.nbi")
+    is_cached = any(index.stat().st_mtime >= source.stat().st_mtime for index in indices)
+    return 0 if is_cached else len(kernels)

@@ -9,10 +9,10 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from rctv.errors import InputError, UnavailableError
-from rctv.experiments.bench import precomputed, timing
+from rctv.experiments.bench import earlier_versions, precomputed, timing
 from rctv.experiments.bench.exchange import relative_name
 from rctv.experiments.bench.precomputed import Precomputed
-from rctv.experiments.config import tuned
+from rctv.experiments.config import retuned, tuned
 from rctv.experiments.config.compose import is_template
 from rctv.experiments.config.method import Target
 from rctv.experiments.config.noise import Noise, build_noise, noise_version
@@ -32,6 +32,7 @@ from rctv.experiments.tracking.records import request_tag, run_name
 from rctv.experiments.tracking.store import FORMAT_VERSION, MAX_TAG_LENGTH
 
 AD_HOC = "adhoc"
+SCORING_MODULE = "rctv.metrics._reference"
 
 # These say which program a template stands for, as its name does, and are too long for a heading.
 _TEMPLATE_BLANKS = ("command", "model", "path", "variable")
@@ -106,8 +107,10 @@ def plan_runs(composed: DictConfig, hydra: DictConfig) -> list[Run]:
     add_noise = build_noise(noise)
     config["curves"] &= dataset["has_reference"] and timing.takes_callback(target.function)
 
-    code = *target.code, code_digest("rctv.metrics._reference")
-    winners = tuned.find_winners(info["name"], users_config_folders(hydra))
+    earlier_versions.recognise(target, config["tracking"])
+    code = *target.code, code_digest(SCORING_MODULE)
+    folders = users_config_folders(hydra)
+    winners = tuned.find_winners(info["name"], folders)
     written: Any = tidied(OmegaConf.to_container(composed.method))
     written |= {"_target_": "", "info": info.get("search")}
     values = {kind: won.get("parameters") for kind, won in winners.items()}
@@ -150,6 +153,7 @@ def plan_runs(composed: DictConfig, hydra: DictConfig) -> list[Run]:
             "note": " ".join(filter(None, notes)),
             "scene_version": scene.digest,
             "weights_version": digest(weights, "" if stored else files),
+            "tuned": retuned.source(method, noise["kind"], scene.shape[2], folders),
         }
         runs.append(
             Run(

@@ -1,7 +1,7 @@
 """The one way to the configs: the running Hydra application's, or else those of rctv.conf."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from hydra._internal.utils import get_args_parser
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException, MissingConfigException
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from rctv.errors import InputError
@@ -20,18 +20,28 @@ from rctv.errors import InputError
 def resolve(group: str, config_dir: Path | None = None, **choices: str) -> dict[str, Any]:
     """The config of `group` that `rctv-bench` would use for these choices, such as noise="a"."""
     overrides = [f"{name}={choice}" for name, choice in choices.items()]
+    with _composing(overrides, config_dir):
+        resolved: Any = OmegaConf.to_container(compose("config", overrides)[group], resolve=True)
+    return resolved
+
+
+def compose_job(overrides: Sequence[str]) -> DictConfig:
+    """The config of one job of `rctv-bench`, with Hydra's own settings under `hydra`."""
+    with _composing(overrides, None):
+        return compose("config", list(overrides), return_hydra_config=True)
+
+
+@contextmanager
+def _composing(overrides: Sequence[str], config_dir: Path | None) -> Iterator[None]:
     try:
         with _packaged(config_dir):
-            resolved: Any = OmegaConf.to_container(
-                compose("config", overrides)[group], resolve=True
-            )
+            yield
     except MissingConfigException as error:
         known = f" Choose from {', '.join(error.options)}." if error.options else ""
         raise InputError(f"There is no {error.missing_cfg_file}.{known}") from None
     except (HydraException, OmegaConfBaseException) as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"Cannot compose {' '.join(overrides)}: {cause}") from error
-    return resolved
 
 
 def group_options(group: str, config_dir: Path | None = None) -> dict[str, dict[str, Any]]:

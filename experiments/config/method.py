@@ -19,8 +19,9 @@ class Target:
     function: Callable[..., Array]
     module: str
     """The one whose code stands for the method's."""
-    code: tuple[str, ...]
-    """Changes with the function and all that it uses, but not with their place."""
+    homes: tuple[str, str]
+    """The module that offers the function, and the one that defines it."""
+    name: str
 
     @classmethod
     def of(cls, method: Mapping[str, Any]) -> Self:
@@ -33,12 +34,15 @@ class Target:
         # These differ for a function that is imported, wrapped, or made by another.
         defining = getattr(function, "__module__", None) or named
         module = named if is_users(named) or not inspect.isfunction(function) else defining
-        code = code_digest(module), code_digest(defining), name
         # A user's prior is the part that gets edited, so a table must notice when it has been.
         of_prior = str(prior_config(method).get("_target_", "")).rpartition(".")[0]
-        return cls(
-            function, of_prior if is_users(of_prior) and not is_users(module) else module, code
-        )
+        edited = of_prior if is_users(of_prior) and not is_users(module) else module
+        return cls(function, edited, (module, defining), name)
+
+    @property
+    def code(self) -> tuple[str, ...]:
+        """Changes with the function and all that it uses, but not with their place."""
+        return *map(code_digest, self.homes), self.name
 
     def check(self, parameters: Mapping[str, Any], name: str) -> None:
         signature = inspect.signature(self.function)

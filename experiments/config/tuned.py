@@ -74,10 +74,10 @@ def starting_parameters(method: Mapping[str, Any], kind: str) -> dict[str, Any]:
 def marked_parameters(method: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
     """The entry under `info.search` of each parameter that is marked `tuned`."""
     search = (method.get("info") or {}).get("search") or {}
-    entries = dict(_flattened(search))
+    entries = dict(flattened(search))
     marked = [
         key
-        for key, value in _flattened({k: v for k, v in method.items() if k != "info"})
+        for key, value in flattened({k: v for k, v in method.items() if k != "info"})
         if isinstance(value, str) and value == MARK
     ]
     for key in marked:
@@ -89,12 +89,12 @@ def marked_parameters(method: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]
     return {key: entries[key] for key in marked}
 
 
-def _flattened(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flattened(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Every entry at every depth, by its dotted name."""
     for key, value in config.items():
         yield f"{prefix}{key}", value
         if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{key}.")
+            yield from flattened(value, f"{prefix}{key}.")
 
 
 def for_kind(value: Any, kind: str) -> Any:

@@ -186,10 +186,10 @@ def _selected(
         shown = pd.concat([shown.assign(published=False), *_with_published(shown, options)])
     shown = selection.narrowed(shown, "method", options.methods)
     own = own[own.method.isin(shown.method)]
-    if older := sorted(set(own.method[own.note.str.endswith(captions.OLDER_CODE)])):
+    if older := sorted(set(own.method[own.note.str.endswith(captions.OLDER)])):
         _say(
-            f"The code of {', '.join(older)} is not what made its runs, and the tables mark them "
-            "as older code. Repeat the rctv-bench command to replace them."
+            f"The code or the tuned values of {', '.join(older)} are not what made its runs, and "
+            "the tables mark them as older. Repeat the rctv-bench command to replace them."
         )
     return own, shown
 

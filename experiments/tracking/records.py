@@ -36,6 +36,7 @@ COLUMNS = (
 )
 WHOLE = ("rows", "columns", "bands", "seed", "threads")
 
+_ONLY_IN_A_STORE = ("tuned",)  # it names folders on one machine
 _TABLE = ["study", "dataset", "dataset_variant", "protocol"]
 _CASE, _METHOD = ["noise", "noise_variant"], ["method", "variant"]
 SLOT = [*_TABLE, *_CASE, *_METHOD, "scene", "seed"]
@@ -107,7 +108,7 @@ def current(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     runs = runs[~migrate.has_other_input(runs, _TABLE, _CASE)]
     runs = runs.drop_duplicates(SLOT, keep="last").sort_values(SLOT, ignore_index=True)
     runs["table"] = table_names(runs)
-    return runs[list(COLUMNS)].astype(dict.fromkeys(MEASURED, float))
+    return runs.filter([*COLUMNS, *_ONLY_IN_A_STORE]).astype(dict.fromkeys(MEASURED, float))
 
 
 def with_tidy_variants(runs: pd.DataFrame) -> pd.DataFrame:

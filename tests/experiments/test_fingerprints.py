@@ -72,7 +72,7 @@ def digest_of(tmp_path_factory, monkeypatch):
             patch.syspath_prepend(folder)
             for function in vars(source_code).values():
                 getattr(function, "cache_clear", int)()
-            return fingerprint.code_digest.__wrapped__(module)
+            return fingerprint.source_digest.__wrapped__(module)
 
     return find
 
@@ -134,7 +134,7 @@ def test_a_library_on_the_path_is_not_taken_for_the_users_code(tmp_path):
     (tmp_path / "torch-9.dist-info" / "RECORD").write_text("torch/__init__.py,,\n")
     (tmp_path / "mine.py").write_text("import torch")
     program = (
-        "from rctv.experiments.tracking import fingerprints as f, source_code as s;"
+        "from rctv.experiments.tracking import fingerprint as f; s = f.source_code;"
         "print(f.code_digest('rctv.baselines.hsi_cnn'), *s.imported_modules('mine'))"
     )
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}
@@ -173,3 +173,33 @@ def test_other_texts_name_no_file_and_a_huge_folder_is_refused(tmp_path, monkeyp
     with pytest.raises(InputError, match=r"info\.ignore_files"):
         files_digest({"scratch": str(tmp_path)}, {})
     assert files_digest({"scratch": str(tmp_path)}, {"ignore_files": ["scratch"]}) == ""
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "raise ValueError('WORD')",
+        "raise damaged(c, f'{c} is WORD' + ' and WORD' * c)",
+        "warnings.warn('WORD' if c else f'WORD {len(c):d}', stacklevel=2)",
+        "assert c, 'WORD'",
+        "return InputError('%s WORD' % c)",
+    ],
+)
+def test_the_text_of_a_message_is_no_part_of_a_fingerprint(digest_of, statement):
+    one, other = (f"def f(c): {statement.replace('WORD', word)}" for word in ("bad", "wrong"))
+    assert digest_of("m", m="import h", h=one) == digest_of("m", m="import h", h=other)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "raise WORD('text')",
+        "raise Done(c.WORD)",
+        "warn(f'{c.WORD()} is gone')",
+        "assert c == 'WORD', 'text'",
+        "return pad(c, 'WORD')",
+    ],
+)
+def test_all_else_around_a_message_is(digest_of, statement):
+    one, other = (f"def f(c): {statement.replace('WORD', word)}" for word in ("pop", "copy"))
+    assert digest_of("m", m=one) != digest_of("m", m=other)

@@ -7,10 +7,8 @@ import pytest
 from rctv.errors import InputError
 from rctv.experiments.config import tuned
 from rctv.experiments.config.compose import resolve
-from rctv.experiments.config.scenes import resolve_dataset
 from rctv.experiments.tune import cli as tune
 from rctv.experiments.tune.search import Range, search
-from rctv.experiments.tune.tuner import Tuner
 
 METHOD = """
 _target_: scipy.ndimage.gaussian_filter
@@ -131,11 +129,3 @@ def test_a_users_values_stay_beside_their_config_and_outlast_a_refactoring(proje
     assert project.runs().parameters[0] == won
     assert tune_with(f"unused = 1; {blend}").count("same scores") == 2
     assert "same scores" not in tune_with(blend.replace("mean", "max"))
-
-
-@pytest.mark.parametrize("name", sorted(path.stem for path in tuned.winners_folder().iterdir()))
-def test_the_shipped_values_are_those_of_todays_code(name):
-    """If not, `make tune` confirms or renews them."""
-    tuner = Tuner(resolve_dataset(resolve("dataset", dataset="cave_tuning")))
-    for kind, record in tuned.read_winners(name).items():
-        assert record["fingerprint"] == tuner.problem(name, kind).fingerprint

@@ -154,6 +154,19 @@ def test_released_commands_redo_old_runs_one_by_one_with_the_same_scores(stored,
 
 @pytest.mark.slow
 @only("0f9aeaa")
+def test_runs_of_a_users_method_and_of_confirmed_code_are_not_made_again(stored, workspace):
+    """After a change to LRMF, the noise or the scores, this needs `make results-confirm`."""
+    before = records.read_runs(Store.open()).set_index(SLOT)
+    done = workspace.run("bench", *Path("commands.txt").read_text().splitlines()[0].split()[1:])
+    assert done.returncode == 0, done.stderr
+    after = records.read_runs(Store.open()).set_index(SLOT)
+    assert after.run_id.equals(before.run_id)
+    assert workspace.tables("--methods=blur,lrmf").returncode == 0
+    assert "Older" not in Path("report/tables/adhoc-ramps-stated.md").read_text("utf-8")
+
+
+@pytest.mark.slow
+@only("0f9aeaa")
 def test_the_second_releases_commands_score_as_they_did_and_accept_its_exports(stored, workspace):
     then = pd.read_csv("second/runs.csv").set_index(["dataset", *SLOT[:1], *SLOT[2:]]).sort_index()
     for line in Path("commands_0f9aeaa.txt").read_text().splitlines():

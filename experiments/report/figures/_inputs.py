@@ -120,8 +120,9 @@ def size(studies: Sequence[Study]) -> Iterator[Sketch]:
 
 
 def _older(runs: pd.DataFrame) -> str:
-    older = runs.label[runs.note.str.endswith(captions.OLDER_CODE)]
-    return f" Run with older code: {captions.listed(older)}." * bool(len(older))
+    older = runs[runs.note.str.endswith(captions.OLDER)]
+    text = f" Run with {captions.age(older.note)}: {captions.listed(older.label)}."
+    return text * bool(len(older))
 
 
 def _series(studies: Sequence[Study], *varied: str) -> dict[str, list[Study]]:

@@ -6,9 +6,10 @@ from fnmatch import fnmatchcase
 import pandas as pd
 
 from rctv.errors import InputError
+from rctv.experiments.config import retuned
 from rctv.experiments.report.tables import variants
-from rctv.experiments.report.tables.captions import OLDER_CODE
 from rctv.experiments.tracking import fingerprint
+from rctv.experiments.tracking.fingerprint import OLDER, OLDER_CODE, OLDER_VALUES
 
 
 def matching(known: Sequence[str], patterns: Sequence[str] | None, what: str) -> list[str]:
@@ -46,12 +47,13 @@ def without_respellings(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_older_code_marked(runs: pd.DataFrame) -> pd.DataFrame:
-    """Add a note to the runs whose method has been edited since. One that has it keeps it."""
-    versions = list(zip(runs.module, runs.code_version, strict=True))
-    changed = {version: fingerprint.code_has_changed(*version) for version in set(versions)}
-    notes = []
-    for note, status, version in zip(runs.note, runs.status, versions, strict=True):
-        own = note.removesuffix(OLDER_CODE)
-        older = own != note or (changed[version] and status == "finished")
-        notes.append(f"{own.strip()} {OLDER_CODE}".strip() if older else note)
+    """Add a note to runs whose method has been edited or tuned since. One that has it keeps it."""
+    versions = set(zip(runs.module, runs.code_version, strict=True))
+    edited = {version for version in versions if fingerprint.code_has_changed(*version)}
+    records, notes = runs.to_dict("records"), []
+    for run, is_retuned in zip(records, retuned.are_retuned(records), strict=True):
+        is_edited = (run["module"], run["code_version"]) in edited
+        mark = OLDER_CODE if is_edited else OLDER_VALUES * is_retuned
+        is_unmarked = run["status"] == "finished" and not run["note"].endswith(OLDER)
+        notes.append(f"{run['note']} {mark}".strip() if mark and is_unmarked else run["note"])
     return runs.assign(note=notes)

@@ -228,12 +228,15 @@ def _columns(
 
 
 def _notes(records: Sequence[Record], name_machines: bool) -> list[str]:
-    own = (record["note"].removesuffix(captions.OLDER_CODE) for record in records)
+    own = [record["note"] for record in records]
+    for mark in captions.OLDER:
+        own = [note.removesuffix(mark) for note in own]
     notes = [part.strip() for note in own for part in note.partition(captions.CLIPPED)]
-    if older := sum(record["note"].endswith(captions.OLDER_CODE) for record in records):
-        finished = sum(map(_finished, records))
-        share = f" That is so for {older} of its {finished} runs." * (older < finished)
-        notes.append(captions.OLDER_CODE + share)
+    finished = sum(map(_finished, records))
+    for mark in captions.OLDER:
+        if older := sum(record["note"].endswith(mark) for record in records):
+            share = f" That is so for {older} of its {finished} runs." * (older < finished)
+            notes.append(mark + share)
     if any(record.get("published") for record in records):
         notes.append(captions.PUBLISHED)
     if name_machines and (places := captions.machines(records)):

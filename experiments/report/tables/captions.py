@@ -6,7 +6,7 @@ from typing import Any
 
 from rctv.experiments.report.tables import cells, significance
 from rctv.experiments.report.tables.cells import Cell, Record
-from rctv.experiments.tracking.fingerprint import OLDER_CODE
+from rctv.experiments.tracking.fingerprint import OLDER, OLDER_CODE
 
 CLIPPED = "Estimates are clipped to [0, 1] before scoring."
 WITH_PUBLISHED = "-with-published"
@@ -36,11 +36,13 @@ def size_text(records: Iterable[Record]) -> str:
 
 
 def age(notes: Iterable[str]) -> str:
-    """Whether the runs that have these notes were made by the code as it is now."""
-    older = [note.endswith(OLDER_CODE) for note in notes]
+    """Whether the runs that have these notes were made by today's code and tuned values."""
+    notes = list(notes)
+    older = [note.endswith(OLDER) for note in notes]
     if not any(older):
         return "current code"
-    return "older code" + f" in {sum(older)} of {len(older)} runs" * (not all(older))
+    what = "code" if any(note.endswith(OLDER_CODE) for note in notes) else "tuned values"
+    return f"older {what}" + f" in {sum(older)} of {len(older)} runs" * (not all(older))
 
 
 def noise_text(run: Mapping[str, Any]) -> str:

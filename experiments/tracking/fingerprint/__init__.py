@@ -14,9 +14,11 @@ import numpy as np
 
 from rctv._cube import Array
 from rctv.errors import InputError
-from rctv.experiments.tracking.fingerprint import source_code
+from rctv.experiments.tracking.fingerprint import confirmed, source_code
 
 OLDER_CODE = "Older code: run with another version of the method's code."
+OLDER_VALUES = "Older values: the method has been tuned again since."
+OLDER = (OLDER_CODE, OLDER_VALUES)
 MAX_FILES = 20_000
 MAX_BYTES = 50_000_000_000
 
@@ -38,14 +40,20 @@ def cube_digest(cube: Array) -> str:
     return digest(cube.shape, cube.dtype.str, content)
 
 
-@cache
 def code_digest(module: str) -> str:
+    """The version of the module's code: its `source_digest`, or an equivalent earlier one."""
+    return confirmed.name_of(source_digest(module))
+
+
+@cache
+def source_digest(module: str, *, with_messages: bool = False) -> str:
     """A hash of the module and all that it imports from rctv or from the user's own files.
 
-    Comments, docstrings, layout, the files' places and Python's version are left out. A module of
-    an installed package counts by that package's release.
+    Comments, docstrings, layout, the files' places and Python's version are left out, and so is the
+    text of errors and warnings, which release 0.1 counted. A module of an installed package counts
+    by that package's release.
     """
-    return _CODE_MARK + digest(source_code.describe(module))
+    return _CODE_MARK + digest(source_code.describe(module, with_messages))
 
 
 def with_code(node: Any) -> Any:
@@ -67,7 +75,9 @@ def code_has_changed(module: str, code_version: str) -> bool:
     """Whether the module is known to differ from the one that had this digest."""
     if source_code.find(module) is None:  # a user's module may just not be on the path
         return module.startswith("rctv.")
-    return code_digest(module) != code_version
+    if code_digest(module) == confirmed.name_of(code_version):
+        return False
+    return source_digest(module, with_messages=True) != code_version
 
 
 def files_digest(parameters: Mapping[str, Any], info: Mapping[str, Any]) -> str:

@@ -16,7 +16,7 @@ from pathlib import Path
 from pkgutil import iter_modules
 from typing import Any
 
-from rctv.experiments.tracking.fingerprint.syntax import syntax_digest
+from rctv.experiments.tracking.fingerprint.syntax import blank_messages, syntax_digest
 
 
 @dataclass(frozen=True)
@@ -24,14 +24,19 @@ class _Module:
     content: str
     imports: frozenset[tuple[str, str]] = frozenset()
     """Each name that it binds to another module's code, and that module."""
+    with_messages: str = ""
+    """The content of a user's module as release 0.1 saw it."""
 
 
-def describe(module: str) -> list[Any]:
+def describe(module: str, with_messages: bool) -> list[Any]:
     """Plain values that change if, and only if, the module or something that it imports does."""
 
+    def content(name: str) -> str:
+        return (with_messages and _read(name).with_messages) or _read(name).content
+
     def wired(name: str) -> tuple[str, list[tuple[str, str]]]:
-        links = [(bound, _read(source).content) for bound, source in _read(name).imports]
-        return _read(name).content, sorted(link for link in links if link[1])
+        links = [(bound, content(source)) for bound, source in _read(name).imports]
+        return content(name), sorted(link for link in links if link[1])
 
     return [wired(module), sorted(wired(n) for n in imported_modules(module) if _read(n).content)]
 
@@ -104,7 +109,9 @@ def _read(module: str) -> _Module:
     imports |= {("", name) for name in _mentions(tree, roots) if is_followed(name) and find(name)}
     if not _is_ours(module) and "." in module:  # a package runs before its modules do
         imports.add(("", module.rpartition(".")[0]))
-    return _Module(syntax_digest(tree), frozenset(imports))
+    with_messages = "" if _is_ours(module) else syntax_digest(tree)
+    blank_messages(tree)
+    return _Module(syntax_digest(tree), frozenset(imports), with_messages)
 
 
 def _bindings(

@@ -11,6 +11,8 @@ from itertools import groupby
 from typing import Any
 
 _DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef)
+_ACTING = (ast.Call, ast.NamedExpr, ast.Await, ast.Yield, ast.YieldFrom)
+_DEEPEST_MESSAGE = 50
 _WITHOUT_EFFECT = ("ctx", "kind", "type_comment", "type_ignores")
 
 
@@ -33,6 +35,33 @@ def syntax_digest(tree: ast.Module) -> str:
             text = ascii(item)
         hashed.update(text.encode() + b"\0")
     return hashed.hexdigest()
+
+
+def blank_messages(tree: ast.Module) -> None:
+    """Empty the texts that are given to `raise`, `assert`, `warn` and the classes of errors."""
+    for node in list(ast.walk(tree)):
+        if isinstance(node, ast.Assert) and node.msg:
+            node.msg = _blanked(node.msg)
+        call = node.exc if isinstance(node, ast.Raise) else node
+        if isinstance(call, ast.Call):
+            called = getattr(call.func, "attr", getattr(call.func, "id", ""))
+            if call is not node or called == "warn" or called.endswith(("Error", "Warning")):
+                call.args = [_blanked(argument) for argument in call.args]
+
+
+def _blanked(node: ast.expr, depth: int = 0) -> ast.expr:
+    """The expression without its text. Calls within an f-string stay, as they may do something."""
+    if isinstance(node, ast.JoinedStr):
+        fields = [value.value for value in node.values if isinstance(value, ast.FormattedValue)]
+        acting = [f for f in fields if any(isinstance(n, _ACTING) for n in ast.walk(f))]
+        return ast.Tuple(acting) if acting else ast.Constant("")
+    if isinstance(node, ast.Constant) and isinstance(node.value, str):
+        return ast.Constant("")
+    if isinstance(node, ast.BinOp) and depth < _DEEPEST_MESSAGE:
+        node.left, node.right = (_blanked(side, depth + 1) for side in (node.left, node.right))
+    if isinstance(node, ast.IfExp) and depth < _DEEPEST_MESSAGE:
+        node.body, node.orelse = (_blanked(side, depth + 1) for side in (node.body, node.orelse))
+    return node
 
 
 def _children(node: ast.AST) -> dict[str, Any]:

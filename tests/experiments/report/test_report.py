@@ -153,7 +153,7 @@ def test_runs_of_edited_code_never_mix_with_current_ones(project):
     assert "2 finished before" in project.bench("method=mine", "dataset.scenes=[x,y]").stderr
 
     project.add_method("mine", "return cube")
-    assert "The code of mine is not what made its runs" in project.tables().stderr
+    assert "of mine are not what made its runs" in project.tables().stderr
     assert "another version of the method's code" in project.read(f"report/tables/{TABLE}.md")
 
     project.bench("-m", "method=mine,rctv", "dataset.scenes=[x]")

@@ -1,0 +1,1 @@
+"""Show that changed code gives the published results, so that they need not be made again."""

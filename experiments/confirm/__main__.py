@@ -1,0 +1,5 @@
+import sys
+
+from rctv.experiments.confirm.cli import main
+
+sys.exit(main())
