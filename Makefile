@@ -6,7 +6,7 @@ BIN ?= $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED ?= $(VENV)/.installed
 
 .DEFAULT_GOAL := help
-.PHONY: help install test lint bench lock
+.PHONY: help install test test-slow test-all lint bench lock
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-20s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -19,8 +19,16 @@ $(VENV)/.installed: $(ROOT)/pyproject.toml $(ROOT)/requirements.lock
 	$(BIN)/python -m pip install --disable-pip-version-check -c $(ROOT)/requirements.lock -e "$(ROOT)[dev,cluster,docs]"
 	@touch $@
 
-test: | $(INSTALLED) ## Run the tests
-	cd $(ROOT) && $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+pytest = cd $(ROOT) && $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+test: | $(INSTALLED) ## Run the quick tests
+	$(pytest) -m "not slow"
+
+test-slow: | $(INSTALLED) ## Run only the tests that `make test` leaves out
+	$(pytest) -m slow
+
+test-all: | $(INSTALLED) ## Run all the tests
+	$(pytest)
 
 lint: | $(INSTALLED) ## Run ruff, mypy and the import rules
 	cd $(ROOT) && $(BIN)/ruff check . && $(BIN)/ruff format --check .

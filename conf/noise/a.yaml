@@ -1,3 +1,4 @@
+# Suite: paper
 name: a
 label: Gaussian
 kind: gaussian

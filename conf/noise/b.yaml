@@ -1,3 +1,4 @@
+# Suite: paper
 defaults:
   - a
   - part/dead_lines

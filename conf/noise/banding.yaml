@@ -1,3 +1,4 @@
+# Suite: instrument
 name: banding
 label: Periodic banding
 kind: gaussian

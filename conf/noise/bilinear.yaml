@@ -1,3 +1,4 @@
+# Suite: instrument
 name: bilinear
 label: Resampled, bilinear
 kind: gaussian

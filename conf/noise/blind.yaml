@@ -1,3 +1,4 @@
+# Suite: community
 name: blind
 label: Gaussian, unknown σ
 kind: gaussian

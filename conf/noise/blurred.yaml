@@ -1,3 +1,4 @@
+# Suite: instrument
 name: blurred
 label: Blurred across pixels
 kind: gaussian

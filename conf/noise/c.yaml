@@ -1,3 +1,4 @@
+# Suite: paper
 name: c
 label: Gaussian + impulses
 kind: mixed

@@ -1,3 +1,4 @@
+# Suite: instrument
 name: clipped
 label: Clipped at 0
 kind: gaussian

@@ -1,3 +1,4 @@
+# Suite: instrument
 name: column_gains
 label: Column gains
 kind: gaussian

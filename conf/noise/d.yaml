@@ -1,3 +1,4 @@
+# Suite: paper
 defaults:
   - c
   - part/dead_lines

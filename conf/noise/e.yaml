@@ -1,3 +1,4 @@
+# Suite: paper
 defaults:
   - _self_
   - part/dead_lines

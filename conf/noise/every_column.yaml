@@ -1,3 +1,4 @@
+# Suite: instrument
 name: every_column
 label: Column offsets
 kind: gaussian

@@ -1,3 +1,4 @@
+# Suite: paper
 defaults:
   - e
   - part/stripes

@@ -1,3 +1,4 @@
+# Suite: community
 name: gaussian30
 label: Gaussian, σ = 30/255
 kind: gaussian

@@ -1,3 +1,4 @@
+# Suite: community
 name: gaussian50
 label: Gaussian, σ = 50/255
 kind: gaussian

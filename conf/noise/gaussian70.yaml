@@ -1,3 +1,4 @@
+# Suite: community
 name: gaussian70
 label: Gaussian, σ = 70/255
 kind: gaussian

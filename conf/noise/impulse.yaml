@@ -1,3 +1,4 @@
+# Suite: community
 defaults:
   - non_iid
   - part/third_impulses

@@ -1,3 +1,4 @@
+# Suite: instrument
 name: nearest
 label: Resampled, nearest neighbour
 kind: gaussian

@@ -1,3 +1,4 @@
+# Suite: community
 name: non_iid
 label: Non-i.i.d. Gaussian
 kind: gaussian

@@ -1,3 +1,4 @@
+# Suite: instrument
 name: photons3
 label: 3 photons
 kind: gaussian

@@ -1,3 +1,4 @@
+# Suite: instrument
 name: photons30
 label: 30 photons
 kind: gaussian

@@ -1,3 +1,4 @@
+# Suite: instrument
 name: shared_columns
 label: Column offsets shared by all bands
 kind: gaussian

@@ -1,3 +1,4 @@
+# Suite: instrument
 name: slanted
 label: Slanted stripes
 kind: mixed

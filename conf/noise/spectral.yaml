@@ -1,3 +1,4 @@
+# Suite: instrument
 name: spectral
 label: Blurred across bands
 kind: gaussian

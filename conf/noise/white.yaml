@@ -1,3 +1,4 @@
+# Suite: instrument
 name: white
 label: White
 kind: gaussian

@@ -1,13 +1,17 @@
-"""Which commands the make targets issue. The commands themselves are stand-ins that keep a log."""
+"""What the make targets ask for. The commands are stand-ins that keep a log, which Hydra reads."""
 
 import os
-import re
 import shutil
 import subprocess
-from itertools import pairwise
 from pathlib import Path
 
 import pytest
+from hydra.core.override_parser.overrides_parser import OverridesParser
+
+from rctv.experiments.config.compose import compose_job, method_names
+from rctv.experiments.report import cli as report_command
+from rctv.experiments.report.runs import published
+from rctv.experiments.tracking import csv_file
 
 MAKEFILE = Path(__file__).parents[2] / "Makefile"
 
@@ -31,20 +35,44 @@ def make(tmp_path):
     return run
 
 
+def commands(log, name):
+    return [line.split()[1:] for line in log if line.split()[0] == name]
+
+
+def first_jobs(log):
+    """The config of the first job of each `rctv-bench`."""
+    for arguments in commands(log, "bench"):
+        overrides = OverridesParser.create().parse_overrides(arguments)
+        yield compose_job([first_value(override) for override in overrides])
+
+
+def first_value(override):
+    line = override.input_line
+    return line.partition(",")[0] if override.is_sweep_override() else line
+
+
+def methods_of(job):
+    words = job.get("methods", ["rctv"])
+    words = [words] if isinstance(words, str) else list(words)
+    meant = method_names() if "all" in words else words
+    return {name for name in meant if f"-{name}" not in words}
+
+
 def test_a_table_is_downloaded_run_and_reported(make):
-    assert make("reproduce-cave", "QUICK=0") == (
-        0,
-        ["data download cave", "bench experiment=cave protocol=fitted", "report"],
-    )
+    status, log = make("reproduce-cave", "QUICK=0")
+    assert (status, [line.split()[0] for line in log]) == (0, ["data", "bench", "report"])
+    (job,) = first_jobs(log)
+    assert (job.dataset.name, job.protocol.name, job.quick) == ("cave", "fitted", False)
+    assert job.dataset.name in commands(log, "data")[0]
 
 
 @pytest.mark.parametrize("methods", ["rctv,lrmf", "rctv lrmf", "rctv, lrmf"])
-def test_the_variables_become_overrides(make, methods):
+def test_the_variables_reach_the_config(make, methods):
     _, log = make("reproduce-icvl", f"METHODS={methods}", "QUICK=1", "PROTOCOL=stated")
-    assert log[:2] == [
-        "data download icvl --first",
-        "bench experiment=icvl protocol=stated methods=[rctv,lrmf] quick=true",
-    ]
+    (job,) = first_jobs(log)
+    assert (job.dataset.name, job.protocol.name, job.quick) == ("icvl", "stated", True)
+    assert methods_of(job) == {"rctv", "lrmf"}
+    assert "--first" in commands(log, "data")[0]
 
 
 @pytest.mark.parametrize(
@@ -72,73 +100,58 @@ def test_a_dry_run_gets_no_report_and_no_training(make):
         assert not any(line.startswith(("report", "train")) for line in log)
 
 
-def runs_of(log):
-    """The overrides of each `rctv-bench` that goes to the results' own experiment."""
-    found = (re.fullmatch("bench experiment=(.*) tracking.experiment=results", x) for x in log)
-    return [line[1] for line in found if line]
+@pytest.mark.slow
+def test_make_results_asks_for_every_published_run_and_goes_on_past_failures(make):
+    status, log = make("results", bench=1)
+    asked = set()
+    for job in first_jobs(log):
+        assert job.tracking.experiment == "results"
+        study = job.hydra.runtime.choices.experiment
+        asked |= {(study, job.dataset.name, job.protocol.name, name) for name in methods_of(job)}
+    runs = csv_file.read_csv(published.FOLDER / "runs.csv", published.FOLDER / "sweeps.csv")
+    runs = runs.replace({"protocol": {"none": "stated"}})  # which real noise ignores
+    made = runs[["study", "dataset", "protocol", "method"]].itertuples(index=False, name=None)
+    assert status == 0 and not set(made) - asked
 
 
-def test_results_are_written_after_each_part_and_go_on_past_failed_runs(make):
-    status, log = make("results", "NOISE_METHODS=mnf", "RENO_METHODS=all,-kbr", bench=1)
-    quicker = "methods=[all,-kbr,-llrt,-grn_net,-hsi_cnn,-hsi_denet]"
-    ours, networks = "[rctv,rctv_auto,rctv_nonlocal]", "methods=[grn_net,hsi_cnn,hsi_denet]"
-    ends = [index for index, line in enumerate(log) if line.startswith("report")]
-    parts = [log[start + 1 : stop] for start, stop in pairwise([-1, *ends])]
-    assert status == 0 and not runs_of(log[ends[-1] :])
-    assert [runs_of(part) for part in parts] == [
-        [
-            f"cave protocol=fitted methods={ours}",
-            f"cave protocol=stated methods={ours}",
-            f"cave protocol=fitted {quicker}",
-        ],
-        [
-            "instrument dataset.loader.crop=[256,256] methods=[mnf]",
-            "instrument dataset=reno methods=[mnf]",
-            "community dataset=cave methods=[mnf]",
-        ],
-        [
-            "reno seed=0,1,2 methods=[all,-kbr]",
-            *(f"{name} dataset=reno" for name in ("convergence", "rank", "tau_beta", "tau_lam")),
-            f"real dataset=indian_pines {quicker}",
-            "demo dataset=indian_pines_clean protocol=fitted noise=a,f",
-            "size methods=[rctv,rctv_auto,rctv_nonlocal,lrmf,tv_rpca]",
-        ],
-        [f"{runs} {networks}" for runs in ("cave", "reno seed=0,1,2", "real dataset=indian_pines")],
-        [f"cave noise={case} methods=[llrt,kbr]" for case in "ab"],
-    ]
-    assert any(re.search("restore --experiment results .*results/runs.csv", x) for x in parts[0])
-    assert all("--publishable" in log[end] for end in ends)
+def test_results_are_restored_first_and_written_after_each_part_without_private_pictures(make):
+    _, log = make("results")
+    reports = [report_command._parser().parse_args(words) for words in commands(log, "report")]
+    assert len(reports) == 5 and all(r.publishable and r.experiment == "results" for r in reports)
+    assert "restore" in log[0] and str(published.FOLDER / "runs.csv") in log[0]
+    assert [line for line in log if line.startswith(("bench", "report"))][-1].startswith("report")
 
 
 def test_the_networks_are_trained_before_they_are_scored_and_with_their_own_overrides(make):
     _, log = make("results-networks", "NETWORKS=grn_net", "ARGS=seed=4", "TRAIN_ARGS=device=cpu")
     train, bench, *_ = (line for line in log if line.startswith(("train", "bench")))
-    assert train == "train network=grn_net schedule=cpu device=cpu"
-    assert bench.endswith("methods=[grn_net] tracking.experiment=results seed=4")
+    assert {"train", "network=grn_net", "device=cpu"} <= set(train.split()) and "seed" not in train
+    (job,) = first_jobs([bench])
+    assert (methods_of(job), job.seed) == ({"grn_net"}, 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("arguments", "expected"),
+    ("arguments", "ask", "expected"),
     [
-        ("results-slow-mixed", [f"cave noise={case} methods=[llrt,kbr]" for case in "cdef"]),
-        (
-            "results-full FULL_METHODS=pca FULL_PROTOCOLS=stated",
-            ["cave protocol=stated methods=[pca]"],
-        ),
+        ("results-slow-mixed", lambda job: job.noise.name, list("cdef")),
+        ("results-full FULL_METHODS=pca FULL_PROTOCOLS=stated", methods_of, [{"pca"}]),
         (
             "results-full FULL_METHODS=all FULL_PROTOCOLS=fitted FITTED_ONLY_METHODS=",
-            ["cave protocol=fitted"],
+            lambda job: (job.methods, job.protocol.name),
+            [("all", "fitted")],
         ),
         (
             "results-crops CROP_SCENES=a,b CROP=8,9",
-            [f"cave dataset.scenes=[{name}] dataset.loader.crop=[8,9]" for name in "ab"],
+            lambda job: [*job.dataset.scenes, *job.dataset.loader.crop],
+            [["a", 8, 9], ["b", 8, 9]],
         ),
-        ("results-ranking", ["ranking dataset.loader.crop=[256,256]"]),
+        ("results-ranking", lambda job: job.dataset.loader.crop, [[256, 256]]),
     ],
 )
-def test_a_part_of_the_results_runs_alone(make, arguments, expected):
+def test_a_part_of_the_results_runs_alone(make, arguments, ask, expected):
     status, log = make(*arguments.split())
-    assert (status, runs_of(log)) == (0, expected)
+    assert (status, list(map(ask, first_jobs(log)))) == (0, expected)
 
 
 def test_results_in_another_folder_are_restored_too(make, tmp_path):
@@ -153,16 +166,17 @@ def test_results_stop_at_a_refused_command(make):
 
 def test_the_report_reads_the_store_that_the_runs_went_to(make):
     _, log = make("reproduce-cave", "ARGS=noise=c tracking.experiment=mine tracking.uri=x.db")
-    assert log[-1] == "report --experiment=mine --uri=x.db"
+    options = report_command._parser().parse_args(*commands(log, "report"))
+    assert (options.experiment, options.uri) == ("mine", "x.db")
 
 
 @pytest.mark.parametrize(
-    ("variable", "first"),
-    [
-        ("QUICK=1", ["data download icvl --first", "bench experiment=community quick=true"]),
-        ("DATASET=cave", ["data download cave", "bench experiment=community dataset=cave"]),
-        ("ARGS=dataset=folder", ["bench experiment=community dataset=folder"]),
-    ],
+    ("variable", "dataset", "downloads"),
+    [("QUICK=1", "icvl", 1), ("DATASET=cave", "cave", 1), ("ARGS=dataset=folder", "folder", 0)],
 )
-def test_the_fields_protocol_runs_on_icvl_or_any_other_data(make, variable, first):
-    assert make("reproduce-community", variable) == (0, [*first, "report"])
+def test_the_fields_protocol_runs_on_icvl_or_any_other_data(make, variable, dataset, downloads):
+    status, log = make("reproduce-community", variable)
+    (job,) = first_jobs(log)
+    assert (job.hydra.runtime.choices.dataset, job.protocol.name) == (dataset, "community")
+    assert [dataset in words for words in commands(log, "data")] == [True] * downloads
+    assert status == 0 and commands(log, "report")
