@@ -6,9 +6,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from rctv._cube import Array, as_cube, check_integer, check_unit_range
+from rctv._cube import Array, as_cube, check_unit_range
 from rctv.baselines._networks import entry
-from rctv.baselines._shared.outside import check_choice, checked_estimate
+from rctv.baselines._shared.outside import checked_estimate
 
 
 def denoise(
@@ -19,9 +19,12 @@ def denoise(
     key: str | None = None,
     layout: str = "channels",
     multiple: int = 1,
+    tile: int | None = None,
+    margin: int = 32,
+    bands: int | None = None,
     device: str = "auto",
 ) -> Array:
-    """Denoise a cube scaled to about [0, 1], in one pass of the network in float32.
+    """Denoise a cube scaled to about [0, 1], with the network in float32.
 
     Args:
         cube: (rows, columns, bands).
@@ -29,10 +32,16 @@ def denoise(
             its arguments.
         weights: A .safetensors file, or a `state_dict` saved by `torch.save`. Only tensors and
             plain values are read from it, and no code in it is run.
-        key: The entry that holds the weights, in a checkpoint that has several sets.
+        key: The entry that holds the weights, in a checkpoint that has several sets. Dots lead
+            deeper, as in "state_dict.ema".
         layout: What the network takes and returns. "channels": (1, bands, rows, columns).
             "volume": (1, 1, bands, rows, columns).
         multiple: Rows and columns are mirrored up to a multiple of this, and cut back afterwards.
+        tile: The side of the pieces that are restored one at a time. Default: the whole image.
+        margin: The pixels of context on each side of a tile. Tiles leave no seams if this is as far
+            as the network sees.
+        bands: How many bands the network takes. More are restored window by window, and fewer are
+            made up by mirroring. Default: all at once.
         device: "auto" is a GPU if there is one.
 
     Returns:
@@ -49,17 +58,19 @@ def denoise(
     """
     noisy = as_cube(cube)
     check_unit_range(noisy)
-    check_choice("layout", layout, ("channels", "volume"))
-    check_integer("multiple", multiple, 1, 1024)
     entry.require_torch()
 
     from rctv.baselines._networks import outside
     from rctv.baselines._networks.hardware import choose_device
+    from rctv.baselines._networks.inference import restore
 
     chosen = choose_device(device)
     network = outside.load(model, Path(str(weights)).expanduser(), key, chosen)
-    estimate = outside.apply(network, noisy, layout, multiple, chosen)
-    return checked_estimate(estimate, noisy, model["_target_"])
+    bands = noisy.shape[2] if bands is None else bands
+    wrapped = outside.Wrapped(
+        network, bands=bands, layout=layout, multiple=multiple, tile=tile, margin=margin
+    )
+    return checked_estimate(restore(wrapped, noisy), noisy, model["_target_"])
 
 
 def fingerprint(parameters: Mapping[str, Any]) -> str:

@@ -4,49 +4,9 @@ A U-shaped network with global reasoning over channels and pixels restores 31 ba
 """
 
 from functools import partial
-from pathlib import Path
 
-from numpy.typing import ArrayLike
-
-from rctv._cube import Array
 from rctv.baselines._networks import entry
 
-_NAME = "grn_net"
-
-fingerprint = partial(entry.fingerprint, _NAME)
-table_note = partial(entry.table_note, _NAME)
-
-
-def denoise(
-    cube: ArrayLike,
-    *,
-    case: str | None = None,
-    weights: str | Path | None = None,
-    tile: int | None = None,
-    device: str = "auto",
-    bfloat16: bool = True,
-) -> Array:
-    """Denoise a cube scaled to [0, 1], with weights from rctv-train.
-
-    Args:
-        cube: (rows, columns, bands).
-        case: The noise case, such as "c". The longest training that saw it is used.
-        weights: A file written by rctv-train, to use instead.
-        tile: The side of the pieces that are restored one at a time. Lower it to save memory.
-        device: "auto" is a GPU if there is one. Or "cpu", "cuda:1", "mps".
-        bfloat16: Compute in it if the weights were trained in it and the hardware has it.
-
-    Returns:
-        The estimate, a new array of the cube's shape and units.
-
-    Raises:
-        InputError: The cube is not finite or is far outside [0, 1], or a setting is out of range.
-        UnavailableError: The `deep` extra is not installed, or there are no weights.
-
-    References:
-        Cao, Fu, Xu and Meng, IEEE TGRS, 2022.
-
-    Example:
-        >>> clean = denoise(noisy, case="c")  # doctest: +SKIP
-    """
-    return entry.denoise(_NAME, cube, case, weights, tile, device, bfloat16)
+denoise = entry.denoiser("grn_net", "Cao, Fu, Xu and Meng, IEEE TGRS, 2022.")
+fingerprint = partial(entry.fingerprint, "grn_net")
+table_note = partial(entry.table_note, "grn_net")

@@ -7,7 +7,8 @@ the spectral gradient costs ℓ₁, where the paper has an exponent below 1.
 
 Departures: above 200 bands, where the authors' table ends, its last row is used. The groups are
 capped at what a small cube holds. Where most spectral components are far below a group's threshold,
-its singular vectors are found from the others.
+its singular vectors are found from the others. Below 12 bands c₁ falls with their number, as a
+group's energy does.
 """
 
 from bisect import bisect_left
@@ -20,6 +21,7 @@ from rctv._numerics.operators import clip_scalar, difference
 from rctv._runtime.jit import leaf_kernel
 from rctv._runtime.threads import map_threads, single_threaded_blas
 from rctv.baselines._shared.callback import Callback
+from rctv.baselines._shared.components import FEW_BANDS
 from rctv.baselines._shared.gaussian import Passes, unit_cube
 from rctv.baselines._shared.patch_groups import (
     match_on_mean,
@@ -89,6 +91,7 @@ def denoise(
     patch = patches[level]
     shrinkage = check_weight("strength", strength) * weight * 2**0.5
     lam *= 255 * check_weight("smoothing", smoothing)  # the table is for values up to 255
+    shrinkage *= min(1, noisy.shape[2] / FEW_BANDS)
     iterations = usual_iterations if iterations is None else iterations
     references = reference_patches(noisy, patch, step, usual_step)
 

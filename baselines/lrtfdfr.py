@@ -6,7 +6,8 @@ D₁ and D₂ are periodic spatial differences, and the inner norm runs over a p
 The weights wᵢ and W are the reciprocal magnitudes of what they weigh. V is not orthonormal, so the
 factors' scale, and with it the effect of τ and β, comes from the uniform random start.
 Departures: β grows with the image's side, as a value that suits a crop loses several decibels at
-512×512. It runs 25 iterations, where the original runs up to 50 and tests the change in X.
+512×512. Below 31 bands it shrinks with their number, or it would outweigh VᵀV and flatten U.
+It runs 25 iterations, where the original runs up to 50 and tests the change in X.
 """
 
 from functools import partial
@@ -26,6 +27,8 @@ from rctv.baselines._shared.planes import band_products, check_rank, mix_bands, 
 
 _PROXIMAL = 0.1  # ρ
 _INNER_ITERATIONS = 10
+_USUAL_BANDS = 31  # for which `penalty` is stated
+_PENALTY_POWER = 1.5  # of the share of those bands; at 1, some cubes of 8 bands still end up flat
 
 
 def denoise(
@@ -49,7 +52,7 @@ def denoise(
         tau: τ. Larger is smoother in space.
         lam: λ. Larger is smoother along the bands.
         mu: μ. Residuals above about √μ count as sparse noise.
-        penalty: β/√pixels, where β is the penalty of the inner ADMM.
+        penalty: β/√pixels, where β is the penalty of the inner ADMM, on 31 bands or more.
         beta: β itself, in place of `penalty`. The original uses 15000 on 145×145×224.
         iterations: The rounds of updates of V, U and S. The original runs up to 50.
         seed: Seeds the starting factors.
@@ -73,6 +76,7 @@ def denoise(
     noisy = unit_planes(cube)
     if beta is None:
         beta = check_weight("penalty", penalty, zero=False) * noisy[0].size ** 0.5
+        beta *= min(1, len(noisy) / _USUAL_BANDS) ** _PENALTY_POWER
     rank, beta = check_rank(rank, noisy, default=8), check_weight("beta", beta, zero=False)
     tau, lam = check_weight("tau", tau), check_weight("lam", lam)
     weights = scalars(noisy, check_weight("mu", mu) / (1 + _PROXIMAL), 1 / (1 + _PROXIMAL))

@@ -3,8 +3,8 @@
     x̂ = m + VVᵀ(y − m),  with m the mean spectrum and V the covariance's leading eigenvectors
 
 The default rank is the number of singular values above the optimal hard threshold for white noise
-of unknown level, ω(β) times their median. It takes most components to be noise, so on a cube of a
-few bands give the rank.
+of unknown level, ω(β) times their median. It takes most components to be noise, which fails below
+12 bands. There, every component that holds more signal than noise is kept too.
 """
 
 import numpy as np
@@ -12,11 +12,18 @@ from numpy.typing import ArrayLike
 
 from rctv._cube import Array
 from rctv._runtime.threads import single_threaded_blas
-from rctv.baselines._shared.components import centre, covariance, mapped_cube
+from rctv.baselines._shared.components import (
+    FEW_BANDS,
+    centre,
+    covariance,
+    mapped_cube,
+    strong_components,
+)
 from rctv.baselines._shared.planes import as_planes, check_rank
 from rctv.baselines._shared.shrinkage import gram_spectrum
 
 _OMEGA = (0.56, -0.95, 1.82, 1.43)  # their cubic in β, the matrix's aspect ratio: equation (5)
+_MEDIAN_OF_NORMAL = 0.6745  # of its magnitude
 
 
 def denoise(cube: ArrayLike, *, rank: int | None = None) -> Array:
@@ -46,7 +53,15 @@ def denoise(cube: ArrayLike, *, rank: int | None = None) -> Array:
         means = centre(planes)
         values, vectors = gram_spectrum(covariance(planes))
         kept = _above_noise(values, planes[0].size) if rank is None else check_rank(rank, planes)
+        if rank is None and len(planes) < FEW_BANDS and min(planes.shape[1:]) > 1:
+            kept = max(kept, strong_components(values**2, _noise_level(planes)))
         return mapped_cube(vectors[:, :kept] @ vectors[:, :kept].T, planes, means)
+
+
+def _noise_level(planes: Array) -> float:
+    """σ, from the median of the finest diagonal detail, whose variance under noise is 4σ²."""
+    detail = np.diff(np.diff(planes, axis=1), axis=2)
+    return float(np.median(np.abs(detail))) / (2 * _MEDIAN_OF_NORMAL)
 
 
 def _above_noise(singular_values: Array, pixels: int) -> int:

@@ -1,7 +1,7 @@
 """Run a network over a cube of any size, tile by tile."""
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 import torch
@@ -16,7 +16,7 @@ def restore(
 ) -> Array:
     """Denoise a (rows, columns, bands) cube. Too few bands are made up by mirroring."""
     rows, columns, bands = cube.shape
-    device = network.output.weight.device
+    device = next(chain(network.parameters(), network.buffers())).device
     band_order = np.pad(np.arange(bands), (0, max(0, network.bands - bands)), "symmetric")
     estimate = np.empty(cube.shape, working_dtype(cube))
     spans = (_spans(length, tile or network.tile, network.margin) for length in (rows, columns))

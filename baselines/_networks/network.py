@@ -1,7 +1,7 @@
 """What training and inference need from a network."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -19,10 +19,10 @@ Pins = dict[nn.Parameter, Tensor]
 class Network(nn.Module):
     """A denoiser of (batch, bands, rows, columns) tensors that sees `bands` bands at a time."""
 
-    name: ClassVar[str]
-    bands: ClassVar[int]
-    tile: ClassVar[int]  # default side of an inference tile, without its margin
-    margin: ClassVar[int]  # pixels of context on each side of a tile
+    name: str
+    bands: int
+    tile: int  # default side of an inference tile, without its margin
+    margin: int  # pixels of context on each side of a tile
     output: nn.Conv2d
 
     def place(self, device: torch.device) -> Self:

@@ -1,9 +1,17 @@
-"""What PCA and MNF share: the covariance of the spectra, and a linear map of them."""
+"""The principal components of the spectra: their covariance, their number and a map of them."""
 
 import numpy as np
 
 from rctv._cube import Array, bands_last
 from rctv.baselines._shared.planes import mix_bands, sum_over_pixels
+
+# With fewer bands, rules that take most spectral components for noise throw signal away.
+FEW_BANDS = 12
+
+
+def strong_components(variances: Array, sigma: float) -> int:
+    """The number of components that hold more signal than noise, so that dropping them loses."""
+    return int(np.sum(variances > 2 * sigma**2))
 
 
 def centre(planes: Array) -> Array:

@@ -8,10 +8,10 @@ the pairs that are wanted have converged there.
 import numpy as np
 
 from rctv._cube import Array
+from rctv._numerics.simd import LANES
 from rctv._runtime.jit import kernel, leaf_kernel
 from rctv.baselines._small_linalg.microkernels import SWEPT_ROWS, reflection_sweep, symmetric_sweep
 from rctv.baselines._small_linalg.products import padded
-from rctv.baselines._small_linalg.simd import LANES
 from rctv.baselines._small_linalg.tridiagonal import count_above, leading_pairs
 
 _EPSILON = 1e-7

@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from rctv.baselines._small_linalg.simd import (
+from rctv._numerics.simd import (
     FLOAT,
     FUSED,
     INT32,

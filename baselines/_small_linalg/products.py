@@ -7,6 +7,7 @@ multiplying. These read them where they are.
 import numpy as np
 
 from rctv._cube import Array
+from rctv._numerics.simd import LANES
 from rctv._runtime.jit import kernel, leaf_kernel
 from rctv.baselines._small_linalg.microkernels import (
     DOT_COLUMNS,
@@ -16,7 +17,6 @@ from rctv.baselines._small_linalg.microkernels import (
     dot_tile,
     product_tile,
 )
-from rctv.baselines._small_linalg.simd import LANES
 
 # Typed, since numba would compile a kernel once more for each literal argument.
 WHOLE, LOWER = np.bool_(False), np.bool_(True)

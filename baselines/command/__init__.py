@@ -18,7 +18,7 @@ from scipy.io import savemat
 from rctv import io
 from rctv._cube import Array, as_cube, check_weight, working_dtype
 from rctv.baselines._shared.outside import check_choice, checked_estimate
-from rctv.baselines.command import _process as _command_process
+from rctv.baselines.command import _process
 from rctv.errors import InputError
 
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
@@ -142,7 +142,7 @@ def _run(arguments: list[str], log: Path, timeout: float) -> None:
     program = arguments[0]
     with log.open("wb") as output:
         try:
-            status = _command_process.run(arguments, output, timeout)
+            status = _process.run(arguments, output, timeout)
         except (OSError, ValueError) as error:
             raise InputError(
                 f"Cannot start {program}: {getattr(error, 'strerror', error)}. The command must "

@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from rctv._cube import Array, check_integer, check_weight
 from rctv._numerics.patches import gather, grid, scatter
 from rctv._runtime.threads import map_threads, single_threaded_blas
+from rctv.baselines._shared.components import FEW_BANDS, strong_components
 from rctv.baselines._shared.gaussian import unit_cube
 from rctv.baselines._shared.shrinkage import gram_spectrum
 from rctv.baselines.tdl._kmeans import kmeans
@@ -79,7 +80,7 @@ def denoise(
         del points
         clusters = [corners[labels == label] for label in np.unique(labels)]
         clusters.sort(key=len, reverse=True)  # so that no thread starts a long job last
-        fits = map_threads(lambda chosen: _fit(patches(noisy, chosen), strength), clusters)
+        fits = map_threads(lambda chosen: _fit(patches(noisy, chosen), strength, sigma), clusters)
     total, covers = np.zeros_like(noisy), np.zeros(noisy.shape[:2], np.float32)
     for chosen, fit in zip(clusters, fits, strict=True):
         scatter(fit, chosen, np.ones((patch, patch), np.float32), total, covers)
@@ -102,11 +103,14 @@ def _blur(cube: Array, sigma: float, patch: int) -> Array:
     return cube
 
 
-def _fit(cluster: Array, strength: float) -> Array:
+def _fit(cluster: Array, strength: float, sigma: float) -> Array:
     """The Tucker fit of a (patches, pixels, bands) tensor, by higher-order orthogonal iteration."""
     count, pixels, bands = cluster.shape
     spectra, patches = cluster.reshape(-1, bands), cluster.reshape(count, -1)
     band_rank = _order(spectra, np.log(max(spectra.shape)) / 2)
+    if bands < FEW_BANDS:
+        variances = np.linalg.eigvalsh(spectra.T @ spectra) / len(spectra)
+        band_rank = max(band_rank, strong_components(variances, sigma))
     patch_rank = _order(patches.T, strength)
     energy = np.einsum("ij,ij", patches, patches, dtype=np.float64)
     reduced, error = spectra, np.inf

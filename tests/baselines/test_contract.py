@@ -1,6 +1,7 @@
 """What every method in conf/method promises, called as rctv-bench calls it."""
 
 import inspect
+import pickle
 import subprocess
 import sys
 from dataclasses import asdict
@@ -128,6 +129,14 @@ def test_gains_on_the_noise_that_it_is_for(name, denoise):
 
 
 @every_method
+def test_gains_on_few_bands_and_does_no_harm_on_very_few(name, denoise):
+    is_network = config(name)["info"]["family"] == "deep"  # barely trained, and on 31 bands
+    for bands, least_gain in ({12: 0} if is_network else {12: 3, 4: -0.05}).items():
+        clean, noisy = scene_for(name, (28, 32, bands))
+        assert mpsnr(clean, denoise(noisy)) > mpsnr(clean, noisy) + least_gain, bands
+
+
+@every_method
 def test_keeps_an_odd_shape_and_its_input_and_repeats_itself_in_any_layout(name, denoise):
     _, noisy = scene_for(name, affordable(name, (23, 27, 7)))
     given = noisy.copy()
@@ -209,6 +218,12 @@ def test_every_baseline_has_a_config_and_all_but_templates_need_only_a_cube():
         assert written["_target_"] == f"rctv.baselines.{name}.denoise"
         if not written["info"].get("template"):
             inspect.signature(import_target(written["_target_"])).bind("cube")
+
+
+@every_method
+def test_a_method_can_be_sent_to_a_worker(name):
+    function = import_target(config(name)["_target_"])
+    assert pickle.loads(pickle.dumps(function)) is function
 
 
 def test_a_baseline_is_at_hand_after_a_plain_import():

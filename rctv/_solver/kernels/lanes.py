@@ -14,12 +14,11 @@ from numba import extending, types
 from numba.core import cgutils
 
 from rctv._cube import Array
+from rctv._numerics import simd
 
 LANE_BYTES = 256  # eight AVX2 registers: enough sums in flight, and as many left for the terms
 FOLDED_BYTES = 32
 _LINE_BYTES = 64
-_INDEX = ir.IntType(32)
-_FUSED = ("contract",)
 
 intrinsic: Any = extending.intrinsic  # its stub wants callers to pass the typing context too
 
@@ -51,8 +50,7 @@ def load(_: Any, array: Any, row: Any, column: Any) -> Any:
     kind = _Lanes(array.dtype)
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = context.get_value_type(kind)
-        return builder.load(_pointer(context, builder, array, arguments, vector), align=1)
+        return simd.load(builder, _address(context, builder, array, arguments), kind.count)
 
     return kind(array, types.intp, types.intp), build
 
@@ -62,8 +60,7 @@ def store(_: Any, array: Any, row: Any, column: Any, lanes: Any) -> Any:
     """The reverse of `load`."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        value = arguments[3]
-        builder.store(value, _pointer(context, builder, array, arguments, value.type), align=1)
+        simd.store(builder, arguments[3], _address(context, builder, array, arguments))
 
     return types.void(array, types.intp, types.intp, _Lanes(array.dtype)), build
 
@@ -81,8 +78,8 @@ def add_scaled(_: Any, total: Any, weight: Any, lanes: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         sums, scalar, terms = arguments
-        spread = _pick(builder, builder.insert_element(sums, scalar, _INDEX(0)), [0] * total.count)
-        return builder.fadd(sums, builder.fmul(spread, terms, flags=_FUSED), flags=_FUSED)
+        weights = simd.spread(builder, scalar, total.count)
+        return simd.fused(builder, builder.fadd, sums, weights, terms)
 
     return total(total, total.dtype, total), build
 
@@ -94,24 +91,18 @@ def add_products(_: Any, array: Any, row: Any, column: Any, left: Any, right: An
     width = kind.count * FOLDED_BYTES // LANE_BYTES
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        products = builder.fmul(*arguments[3:], flags=_FUSED)
-        parts = [_pick(builder, products, range(i, i + width)) for i in range(0, kind.count, width)]
-        pointer = _pointer(context, builder, array, arguments, parts[0].type)
-        sums = builder.load(pointer, align=1)
-        for part in parts:
-            sums = builder.fadd(sums, part, flags=_FUSED)
-        builder.store(sums, pointer, align=1)
+        products = builder.fmul(*arguments[3:], flags=simd.FUSED)
+        address = _address(context, builder, array, arguments)
+        sums = simd.load(builder, address, width)
+        for first in range(0, kind.count, width):
+            part = simd.pick(builder, products, products, range(first, first + width))
+            sums = builder.fadd(sums, part, flags=simd.FUSED)
+        simd.store(builder, sums, address)
 
     return types.void(array, types.intp, types.intp, kind, kind), build
 
 
-def _pointer(context: Any, builder: Any, kind: Any, arguments: Any, to: Any) -> Any:
+def _address(context: Any, builder: Any, kind: Any, arguments: Any) -> Any:
     """The address of `array[row, column]`, which are the first three arguments."""
     array = context.make_array(kind)(context, builder, arguments[0])
-    address = cgutils.get_item_pointer(context, builder, kind, array, arguments[1:3])
-    return builder.bitcast(address, to.as_pointer())
-
-
-def _pick(builder: Any, vector: Any, lanes: Any) -> Any:
-    mask = ir.Constant(ir.VectorType(_INDEX, len(lanes)), list(lanes))
-    return builder.shuffle_vector(vector, vector, mask)
+    return cgutils.get_item_pointer(context, builder, kind, array, arguments[1:3])

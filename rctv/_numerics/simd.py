@@ -1,4 +1,4 @@
-"""Operations on LLVM's portable vectors, from which `tiles` builds its loops."""
+"""Operations on LLVM's portable vectors, from which the solver and the baselines build loops."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import reduce, wraps
@@ -70,14 +70,14 @@ def prefetch(builder: Any, pointer: Any) -> None:
     builder.call(fetch, [address, INT32(0), INT32(3), INT32(1)])  # read, keep, data
 
 
-def _pick(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
+def pick(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
     mask = list(lanes)
     return builder.shuffle_vector(first, second, ir.VectorType(INT32, len(mask))(mask))
 
 
-def spread(builder: Any, value: Any) -> Any:
-    vector = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, INT32(0))
-    return _pick(builder, vector, vector, [0] * LANES)
+def spread(builder: Any, value: Any, lanes: int = LANES) -> Any:
+    vector = builder.insert_element(ir.VectorType(value.type, lanes)(None), value, INT32(0))
+    return pick(builder, vector, vector, [0] * lanes)
 
 
 def zeroed_sums(builder: Any, element: Any, rows: int, columns: int) -> dict[tuple[int, int], Any]:
@@ -98,7 +98,7 @@ def add_pairs(builder: Any, slot: Any, first: Any, second: Any) -> None:
     """Add both int16 products of each lane. x86 has one instruction for the pair."""
     narrow, wide = (ir.VectorType(ir.IntType(bits), 2 * LANES) for bits in (16, 32))
     terms = builder.mul(*(builder.sext(builder.bitcast(v, narrow), wide) for v in (first, second)))
-    pairs = builder.add(*(_pick(builder, terms, terms, range(i, 2 * LANES, 2)) for i in range(2)))
+    pairs = builder.add(*(pick(builder, terms, terms, range(i, 2 * LANES, 2)) for i in range(2)))
     builder.store(builder.add(builder.load(slot), pairs), slot)
 
 
@@ -106,7 +106,7 @@ def add_totals(builder: Any, slots: list[Any], pointer: Any) -> None:
     """Add the sum of the lanes of each of four slots to the four numbers at `pointer`."""
 
     def fold(first: Any, second: Any, *halves: Iterable[int]) -> Any:
-        return builder.fadd(*(_pick(builder, first, second, half) for half in halves))
+        return builder.fadd(*(pick(builder, first, second, half) for half in halves))
 
     neighbours = (0, 2, 8, 10, 4, 6, 12, 14), (1, 3, 9, 11, 5, 7, 13, 15)
     a, b, c, d = (builder.load(slot) for slot in slots)
