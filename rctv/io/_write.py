@@ -1,7 +1,7 @@
 """Choosing the writer for a path, and checking all that can be checked before any work."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from math import prod
 from os import PathLike, sep
 from pathlib import Path
@@ -11,9 +11,10 @@ import numpy as np
 
 from rctv._cube import Array
 from rctv.errors import InputError
+from rctv.io._core.disk import Disk
 from rctv.io._core.format import formats
 from rctv.io._core.scene import PER_BAND, Metadata, nodata_as, same_fields, stated
-from rctv.io._core.sink import NewCube, Sink, Writer
+from rctv.io._core.sink import NewCube, Writer
 from rctv.io._core.source import Shape, Source, Window
 from rctv.io._core.staging import check_folder, check_target, staged, writing
 
@@ -62,9 +63,7 @@ class Output:
         self._overwrite, self._has_mask = overwrite, has_mask
         self.dtype = writer.dtype(dtype)
         self.metadata = _fitted(metadata, shape[2], self.dtype)
-        self._cube = NewCube(
-            shape, self.dtype, self.metadata, source.geolocation if source else None
-        )
+        self._shape, self._geolocation = shape, source.geolocation if source else None
         self.notes = [] if itself else self._notes(source)
 
     def _notes(self, source: Source | None) -> list[str]:
@@ -86,26 +85,28 @@ class Output:
     @contextmanager
     def open(self) -> Iterator[Write]:
         """Yield `write(window, block, masked)`. The file appears only if the block succeeds."""
-        size = self._writer.disk_bytes(prod(self._cube.shape) * self.dtype.itemsize)
-        with (
-            staged(
-                self._targets, overwrite=self._overwrite, size=size, sidecars=_SIDECARS
-            ) as paths,
-            ExitStack() as stack,
-        ):
-            with writing(self.path):
-                sink = self._writer.create(paths, self._cube)
-            stack.callback(_close, sink)
+        size = self._writer.disk_bytes(prod(self._shape) * self.dtype.itemsize)
+        disk = Disk()
+        cube = NewCube(self._shape, self.dtype, self.metadata, disk, self._geolocation)
 
-            def write(window: Window, block: Array, masked: Array | None) -> None:
-                with writing(self.path):
-                    sink.write(window, block.astype(self.dtype, copy=False))
-                    if masked is not None and self._has_mask:
-                        sink.write_mask(window, masked)
+        def write(window: Window, block: Array, masked: Array | None) -> None:
+            with writing(self.path), disk.guarded():
+                sink.write(window, block.astype(self.dtype, copy=False))
+                if masked is not None and self._has_mask:
+                    sink.write_mask(window, masked)
 
-            yield write
-            with writing(self.path):
-                sink.finish()
+        with staged(
+            self._targets, overwrite=self._overwrite, size=size, sidecars=_SIDECARS
+        ) as paths:
+            try:
+                with writing(self.path), disk.guarded():
+                    sink = self._writer.create(paths, cube)
+                yield write
+                with writing(self.path), disk.guarded(), disk:
+                    sink.finish()
+            finally:
+                with suppress(Exception), disk.guarded():  # the first failure is the one to report
+                    disk.close()
         aux = Path(f"{self._targets[0]}{_AUX}")
         self.files = self._targets + [aux] * aux.exists()
 
@@ -119,11 +120,6 @@ def _writer_for(path: Path) -> Writer:
     raise InputError(
         f"The name {path.name} does not say which format to write. End it in one of {choices}."
     )
-
-
-def _close(sink: Sink) -> None:
-    with suppress(OSError, RuntimeError):  # the failure that led here is the one to report
-        sink.close()
 
 
 def _storable(dtype: np.dtype[Any]) -> np.dtype[Any]:

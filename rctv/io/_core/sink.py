@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array
+from rctv.io._core.disk import Disk
 from rctv.io._core.scene import Geolocation, Metadata, Shape, Window
 
 
@@ -22,17 +23,15 @@ class Sink(ABC):
     def finish(self) -> None:  # noqa: B027
         """Complete the file after the last window."""
 
-    def close(self) -> None:  # noqa: B027
-        """Let go of the file, finished or not."""
-
 
 @dataclass(frozen=True)
 class NewCube:
-    """A cube to be written. `geolocation` loads the latitude and longitude of each pixel."""
+    """A cube to be written. A C library opens its files through `disk`, which closes them."""
 
     shape: Shape
     dtype: np.dtype[Any]
     metadata: Metadata
+    disk: Disk
     geolocation: Geolocation | None = None
 
 

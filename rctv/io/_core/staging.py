@@ -1,5 +1,7 @@
 """New files are written in a hidden folder and moved into place only when they are complete."""
 
+import errno
+import os
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -8,6 +10,12 @@ from pathlib import Path
 from rctv._runtime.memory import format_size
 from rctv.errors import InputError
 from rctv.io._core.source import cause
+
+_ADVICE: dict[int | None, str] = {
+    errno.ENOSPC: "The disk is full: make room, or write elsewhere.",
+    errno.EDQUOT: "Your share of the disk is full: make room, or write elsewhere.",
+    errno.EFBIG: "The disk or a limit on file sizes leaves no space for it: write elsewhere.",
+}
 
 
 def check_target(path: Path, *, overwrite: bool, protected: Sequence[Path] = ()) -> None:
@@ -64,6 +72,9 @@ def staged(
             raise InputError(
                 f"Another run is writing {first}. Wait for it, or choose another name."
             ) from None
+        except OSError:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
     try:
         with writing(first):
             shutil.rmtree(folder / "files", ignore_errors=True)
@@ -77,42 +88,48 @@ def staged(
         yield paths
         for target in targets:
             check_target(target, overwrite=overwrite)
+        beside = [(Path(f"{paths[0]}{end}"), Path(f"{first}{end}")) for end in sidecars]
         with writing(first):
-            _move_into_place(paths, targets, folder / "files" / "previous")
-            for suffix in sidecars:
-                new, old = Path(f"{paths[0]}{suffix}"), Path(f"{first}{suffix}")
-                if new.exists():
-                    new.replace(old)
-                else:
-                    with suppress(OSError):
-                        old.unlink()
+            _move_into_place([*beside, *zip(paths, targets, strict=True)], len(targets) > 1)
     finally:
         shutil.rmtree(folder / "files", ignore_errors=True)
         lock.release()
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _move_into_place(paths: Sequence[Path], targets: Sequence[Path], aside: Path) -> None:
-    """Rename new files to `targets`. A header goes last, so that it never meets the wrong data."""
+def _move_into_place(pairs: list[tuple[Path, Path]], has_header: bool) -> None:
+    """Put each new file in its target's place, or if any step fails, put the old ones back.
+
+    A target without a new file is removed. A header is the last pair: it goes first and comes
+    last, so that it never meets the wrong data. A file without one is replaced in a single step.
+    """
+    arrivals = [pair for pair in pairs[:-1] if pair[0].exists()] + pairs[-1:]
+    for new, _ in arrivals:
+        with new.open("r+b") as file:
+            os.fsync(file.fileno())  # a network disk may say only now that it is full
+    leaving = reversed(pairs if has_header else pairs[:-1])
+    moves = [(old, Path(f"{new}.old")) for new, old in leaving if old.is_file()] + arrivals
+    begun = []
     try:
-        if len(targets) > 1 and targets[-1].exists():
-            targets[-1].replace(aside)
-        for path, target in zip(paths, targets, strict=True):
-            path.replace(target)
+        for source, target in moves:
+            begun.append((source, target))
+            source.replace(target)
     except BaseException:
-        if paths[0].exists() and aside.exists():
-            aside.replace(targets[-1])
-        elif not paths[0].exists() and paths[-1].exists():
-            paths[-1].replace(targets[-1])
+        for source, target in reversed(begun) if pairs[-1][0].exists() else ():
+            if not source.exists():
+                target.replace(source)
         raise
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
+    """Turn a failure of the disk into one message."""
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {cause(error)}. Check the folder's permissions and free space, "
-            "and close any program that has the file open."
-        ) from error
+        advice = _ADVICE.get(
+            error.errno,
+            "Check the folder's permissions and free space, and close any program that has the "
+            "file open.",
+        )
+        raise InputError(f"Cannot write {path}: {cause(error)}. {advice}") from error

@@ -76,7 +76,12 @@ def decoded(raw: bytes) -> tuple[str, str | None]:
         with suppress(UnicodeDecodeError):
             return raw.decode(encoding), None if encoding == "utf-8" else encoding
     # Byte by byte, since a header that two programs have edited may be UTF-8 in part.
-    return raw.decode("utf-8", "surrogateescape").translate(_WESTERN), "cp1252"
+    return legible(raw.decode("utf-8", "surrogateescape")), "cp1252"
+
+
+def legible(text: str) -> str:
+    """Read as Windows-1252 the bytes of a text or a file's name that were not UTF-8."""
+    return text.translate(_WESTERN)
 
 
 def parse_fields(text: str, path: Path) -> dict[str, str]:

@@ -90,8 +90,8 @@ def _visit(path: Path, found: dict[Path, bool], within: tuple[Path, ...]) -> Non
         for name in opened.files if opened.driver != "VRT" else ():
             if _REMOTE.search(name):
                 raise refusal(path, name)
-            if Path(name) != path.absolute() and Path(name).is_file():
-                found.setdefault(Path(name), False)
+            if name != opened.name and Path(name).is_file():
+                found.setdefault(Path(name).resolve(), False)
     found[path] = True
 
 

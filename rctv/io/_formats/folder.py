@@ -14,6 +14,7 @@ from rctv.errors import InputError
 from rctv.io._core.format import Claim, Format
 from rctv.io._core.scene import Metadata, contents, stated
 from rctv.io._core.source import Source, Window, reading, window_shape
+from rctv.io._fields.envi_header import legible
 from rctv.io._gdal.dataset import dataset, spans
 from rctv.io._gdal.tags import raster_metadata
 
@@ -45,7 +46,9 @@ class FolderSource(Source):
         super().__init__(folder, "folder of band images", (rows, columns, len(images)), dtype)
         self.files, self.notes = images, notes
         self.unread = ["tags of single images"] * any(contents(part, *_TAGS) for part in parts)
-        self.metadata = replace(_joined(parts), band_names=tuple(image.stem for image in images))
+        self.metadata = replace(
+            _joined(parts), band_names=tuple(legible(image.stem) for image in images)
+        )
 
     def _read(self, window: Window) -> Array:
         planes = np.empty((self.shape[2], *window_shape(window)), self.dtype)

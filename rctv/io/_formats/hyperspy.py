@@ -15,15 +15,13 @@ from rctv.io._formats.hdf5 import open_hdf5
 
 class HyperSpySink(Sink):
     def __init__(self, paths: list[Path], cube: NewCube) -> None:
-        import h5py
-
-        self._file = h5py.File(paths[0], "w", locking=False)
-        self._file.attrs.update(file_format="HyperSpy", file_format_version="3.3")
+        file = cube.disk.open_hdf5(paths[0], "w")
+        file.attrs.update(file_format="HyperSpy", file_format_version="3.3")
         settings = dict(cube.metadata.extra.get("instrument", {}))
         axes = _axes(cube, settings.pop("spectral_axis", "Spectral"))
         title = str(settings.setdefault("General.title", "")).replace("/", "-").strip(". ")
         settings.setdefault("Signal.signal_type", "")
-        signal = self._file.create_group(f"Experiments/{title or '__unnamed__'}")
+        signal = file.create_group(f"Experiments/{title or '__unnamed__'}")
         for index, axis in enumerate(axes):
             group = signal.create_group(f"axis-{index}")
             if "axis" in axis:
@@ -38,12 +36,6 @@ class HyperSpySink(Sink):
 
     def write(self, window: Window, block: Array) -> None:
         self._cube[window] = block
-
-    def finish(self) -> None:
-        self.close()
-
-    def close(self) -> None:
-        self._file.close()
 
 
 def _axes(cube: NewCube, spectral_name: str) -> list[dict[str, Any]]:

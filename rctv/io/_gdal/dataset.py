@@ -2,6 +2,7 @@
 
 import tempfile
 import textwrap
+import uuid
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -10,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from rctv.errors import InputError
+from rctv.io._core.disk import Disk
 from rctv.io._core.source import Window
-from rctv.io._fields.envi_header import format_fields, parse_fields
+from rctv.io._fields.envi_header import format_fields, legible, parse_fields
 
 MAP_FIELDS = ("map info", "projection info", "coordinate system string")
 CACHE_BYTES = 32 << 20  # GDAL would otherwise keep up to 5 % of the machine's memory
@@ -22,6 +24,12 @@ _OFFLINE = {
     "GDAL_HTTP_PROXY": "offline://none",  # curl gives up on the scheme, before any connection
     "GDAL_HTTPS_PROXY": "offline://none",
     "GDAL_VRT_ENABLE_PYTHON": "NO",
+}
+# Without these, GDAL makes up the values that a short file lacks.
+_STRICT = {
+    "GDAL_PNG_WHOLE_IMAGE_OPTIM": False,
+    "GDAL_ONE_BIG_READ": False,
+    "GDAL_ERROR_ON_LIBJPEG_WARNING": True,
 }
 # Services, and indexes of files that may be anywhere.
 _NOT_LOCAL = (
@@ -36,19 +44,25 @@ Transform = tuple[float, ...]
 def settings() -> Iterator[Any]:
     import rasterio
 
-    options = {"GDAL_TIFF_INTERNAL_MASK": True, "GDAL_PNG_WHOLE_IMAGE_OPTIM": False, **_OFFLINE}
+    options = {"GDAL_TIFF_INTERNAL_MASK": True, **_STRICT, **_OFFLINE}
     with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, **options) as env:
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         yield env
 
 
 @contextmanager
-def dataset(path: Path | str, driver: str, mode: str = "r", **options: Any) -> Iterator[Any]:
-    """Open a file with one driver alone, so that another format cannot lead GDAL elsewhere."""
+def dataset(path: Path | str, driver: str, form: str = "{}") -> Iterator[Any]:
+    """Open a file with one driver alone, so that another format cannot lead GDAL elsewhere.
+
+    `form` makes the name of a part of the file, such as one page, from the file's name.
+    """
     import rasterio
 
-    name = path.absolute() if isinstance(path, Path) else path
-    with settings(), rasterio.open(name, mode, driver=driver, **options) as opened:
+    with (
+        settings(),
+        _utf8_name(path) as name,
+        rasterio.open(form.replace("{}", name, 1), driver=driver) as opened,
+    ):
         yield opened
 
 
@@ -57,15 +71,72 @@ def dataset_or_none(path: Path) -> Iterator[Any]:
     """Open `path` with any driver of local files, or yield None if none knows its format."""
     import rasterio
 
-    with settings(), ExitStack() as stack:
+    with settings(), _utf8_name(path) as name, ExitStack() as stack:
         try:
-            reader = rasterio.io.DatasetReader(str(path.absolute()), driver=_local_drivers())
-            opened = stack.enter_context(reader)
+            opened = stack.enter_context(rasterio.io.DatasetReader(name, driver=_local_drivers()))
         except rasterio.errors.RasterioIOError as error:
             if "not recognized" not in str(error):
                 raise
             opened = None
         yield opened
+
+
+@contextmanager
+def _utf8_name(path: Path | str) -> Iterator[str]:
+    """Yield a name that rasterio takes: if need be, that of a link to the file or its folder."""
+    name = str(path.absolute()) if isinstance(path, Path) else path
+    if legible(name) == name:
+        yield name
+        return
+    file = Path(name)
+    with tempfile.TemporaryDirectory() as links:
+        folder = Path(links, "folder")
+        if legible(file.name) == file.name:
+            folder.symlink_to(file.parent, target_is_directory=True)
+        else:
+            folder.mkdir()
+            for other in file.parent.iterdir():
+                if other.name.startswith(file.stem) and legible(other.name) != other.name:
+                    (folder / legible(other.name)).symlink_to(other)
+        yield str(folder / legible(file.name))
+
+
+@contextmanager
+def new_dataset(disk: Disk, path: Path, driver: str, **options: Any) -> Iterator[Any]:
+    """Create a file that GDAL writes through `disk`, as it does any side files."""
+    import rasterio
+
+    def opener(name: str, mode: str = "rb") -> Any:
+        try:
+            return disk.open(path.with_name(Path(name).name), mode.replace("t", ""))
+        except OSError as error:
+            if "w" in mode:  # else GDAL is only looking for a side file
+                disk.failure = disk.failure or error
+            raise
+
+    with settings(), rasterio.open(path.name, "w", driver, opener=opener, **options) as opened:
+        yield opened
+
+
+def flush_blocks() -> None:
+    """Have GDAL write its cached blocks now, and not in the middle of reading another file."""
+    import rasterio
+
+    with rasterio.Env(GDAL_CACHEMAX=0):
+        pass
+
+
+@contextmanager
+def in_memory(contents: Mapping[str, bytes]) -> Iterator[list[Any]]:
+    """Put files with these names and contents in one folder in memory, which no full disk stops."""
+    from rasterio.io import MemoryFile
+
+    folder = uuid.uuid4().hex
+    with settings(), ExitStack() as stack:
+        files = [stack.enter_context(MemoryFile(dirname=folder, filename=n)) for n in contents]
+        for file, content in zip(files, contents.values(), strict=True):
+            file.write(content)
+        yield files
 
 
 @cache
@@ -81,11 +152,12 @@ def stand_in(fields: Mapping[str, str]) -> Iterator[Any]:
     given = {name: " ".join(value.split()) for name, value in fields.items()}
     # GDAL stops at a very long line, and joins the lines of a list with nothing between.
     short = {n: "\n".join(textwrap.wrap(v, 4000, drop_whitespace=False)) for n, v in given.items()}
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "map.hdr").write_text(format_fields(layout | short), "ascii", "replace")
-        Path(folder, "map.img").write_bytes(bytes(4))
-        with dataset(Path(folder, "map.img"), "ENVI") as opened:
-            yield opened
+    header = format_fields(layout | short).encode("ascii", "replace")
+    with (
+        in_memory({"map.img": bytes(4), "map.hdr": header}) as (data, _),
+        dataset(data.name, "ENVI") as opened,
+    ):
+        yield opened
 
 
 def spans(window: Window) -> tuple[tuple[int, int], ...]:
@@ -126,9 +198,7 @@ def to_map_fields(crs: str | None, transform: Transform | None) -> dict[str, str
     if crs is None and transform is None:
         return {}
     layout = {"width": 2, "height": 2, "count": 1, "dtype": "uint8"}
-    with tempfile.TemporaryDirectory() as folder:
-        with dataset(Path(folder, "map.img"), "ENVI", "w", **layout, **placement(crs, transform)):
-            pass
-        header = Path(folder, "map.hdr")
-        found = parse_fields(header.read_text("utf-8", "replace"), header)
+    with in_memory({"map.img": b"", "map.hdr": b""}) as (data, header):
+        data.open(driver="ENVI", **layout, **placement(crs, transform)).close()
+        found = parse_fields(bytes(header.getbuffer()).decode("utf-8", "replace"), Path("map.hdr"))
     return {name: found[name] for name in MAP_FIELDS if name in found}

@@ -2,11 +2,10 @@
 
 import os
 import re
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+from xml.etree.ElementTree import Element, ElementTree, SubElement, indent, tostring
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from rctv.io._core.scene import Metadata, completed, stated
 from rctv.io._core.source import Source
 from rctv.io._fields import envi_header
 from rctv.io._fields.xml import parse_xml
-from rctv.io._gdal.dataset import dataset
+from rctv.io._gdal.dataset import dataset, in_memory
 from rctv.io._gdal.tags import (
     Domains,
     dataset_domains,
@@ -63,15 +62,13 @@ def is_readable(aux: Path, notes: list[str]) -> bool:
 def read_aux(aux: Path, bands: int, notes: list[str]) -> Metadata:
     """Have GDAL read an .aux.xml beside a stand-in, as it may not understand the real file."""
     root, told = parse_xml(aux), len(notes)
-    with tempfile.TemporaryDirectory() as folder:
-        stand_in = Path(folder, "stand-in.tif")
+    with in_memory({"stand-in.tif": b"", "stand-in.tif.aux.xml": b""}) as (image, beside):
         layout = {"width": 1, "height": 1, "count": bands, "dtype": "float64"}
-        with dataset(stand_in, "GTiff", "w", photometric="minisblack", **layout):
-            pass
-        ElementTree(root).write(aux_of(stand_in), "utf-8", xml_declaration=False)
-        with dataset(stand_in, "GTiff") as opened:
+        image.open(driver="GTiff", photometric="minisblack", **layout).close()
+        beside.write(tostring(root, "utf-8", xml_declaration=False))
+        with dataset(image.name, "GTiff") as opened:
             metadata = raster_metadata(opened, notes)
-    notes[told:] = [note.replace(stand_in.name, aux.name) for note in notes[told:]]
+    notes[told:] = [note.replace("stand-in.tif", aux.name) for note in notes[told:]]
     # GDAL repeats each band's name among the tags of an ENVI file.
     tags = metadata.extra.get("tags", {})
     tags = {name: text for name, text in tags.items() if not name.removeprefix("Band_").isdigit()}

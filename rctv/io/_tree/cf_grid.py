@@ -99,8 +99,8 @@ def _crs(tree: Tree, node: Node, mapping: Node) -> str | None:
                 return as_crs(f"EPSG:{text}" if text.isdigit() else text).to_wkt()
     # CF's own parameters: GDAL knows them all.
     if "grid_mapping_name" in mapping.attrs and tree.path.is_file() and not tree.outside:
-        name = f'NETCDF:"{tree.path.absolute()}":{node.name}'
-        with suppress(RasterioIOError), dataset(name, "netCDF") as opened:
+        form = f'NETCDF:"{{}}":{node.name}'
+        with suppress(RasterioIOError), dataset(tree.path, "netCDF", form) as opened:
             if opened.crs:
                 return str(opened.crs.to_wkt())
     tree.loaded.discard(mapping.name)  # so that a note names it

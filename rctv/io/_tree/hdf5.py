@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from rctv.io._core.disk import Disk
 from rctv.io._tree.node import Node, Tree, plain
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -101,18 +102,12 @@ class Hdf5Tree(Tree):
         with h5py.File(self.path, "r", locking=False) as file:
             yield file[name]
 
-    def copy_to(self, path: Path, names: list[str], dtype: np.dtype[Any] | None) -> Any:
+    def copy_to(self, disk: Disk, path: Path, names: list[str], dtype: np.dtype[Any] | None) -> Any:
         """Copy the file and open the copy, with these arrays changed to `dtype` if one is given."""
-        import h5py
-
         shutil.copyfile(self.path, path)
-        file = h5py.File(path, "r+", locking=False)
-        try:
-            for name in names if dtype is not None else ():
-                _retype(file, name, dtype)
-        except BaseException:
-            file.close()
-            raise
+        file = disk.open_hdf5(path, "r+")
+        for name in names if dtype is not None else ():
+            _retype(file, name, dtype)
         return file
 
 

@@ -162,7 +162,7 @@ class _CopySink(Sink):
     ) -> None:
         self._source, self._parts = source, parts
         dtype = None if cube.dtype == source.dtype else cube.dtype
-        self._file = tree.copy_to(paths[0], [part.node.name for part in parts], dtype)
+        self._file = tree.copy_to(cube.disk, paths[0], [part.node.name for part in parts], dtype)
 
     def write(self, window: Window, block: Array) -> None:
         source = self._source
@@ -183,9 +183,3 @@ class _CopySink(Sink):
                 values = after
             stored = self._file[part.node.name]
             stored[part.axes.index(window)] = part.axes.from_cube(values).astype(stored.dtype)
-
-    def finish(self) -> None:
-        self.close()
-
-    def close(self) -> None:
-        self._file.close()

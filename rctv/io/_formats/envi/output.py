@@ -10,7 +10,7 @@ from rctv.io._core.raw import Layout, RawSink
 from rctv.io._core.scene import Metadata, contents, telling_tags
 from rctv.io._core.sink import NewCube, Sink
 from rctv.io._fields import envi_header
-from rctv.io._gdal.dataset import MAP_FIELDS, as_crs, from_map_fields, to_map_fields
+from rctv.io._gdal.dataset import MAP_FIELDS, as_crs, from_map_fields, settings, to_map_fields
 from rctv.io._gdal.side_files import write_aux
 from rctv.io._gdal.tags import header_ties
 
@@ -50,7 +50,8 @@ def _same_crs(given: str | None, kept: str | None) -> bool:
     if given is None or kept is None or given == kept:
         return given is None or given == kept
     first, second = as_crs(given), as_crs(kept)
-    return first == second or first.to_dict() == second.to_dict() != {}
+    with settings():  # or GDAL prints what PROJ cannot express
+        return first == second or first.to_dict() == second.to_dict() != {}
 
 
 def create(paths: list[Path], cube: NewCube) -> Sink:

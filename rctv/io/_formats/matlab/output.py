@@ -25,6 +25,8 @@ _V5_CODES = {
 }
 _V5_INT8, _V5_INT32, _V5_UINT32, V5_MATRIX = 1, 5, 6, 14
 _HDF5_USER_BLOCK = 512
+_HDF5_TITLE = b"MATLAB 7.3 MAT-file, Created by: rctv, HDF5 schema 1.00 ."
+_HDF5_HEADER = _HDF5_TITLE.ljust(116) + bytes(8) + b"\x00\x02IM"
 
 
 def create(paths: list[Path], cube: NewCube) -> Sink:
@@ -32,7 +34,7 @@ def create(paths: list[Path], cube: NewCube) -> Sink:
     shape, dtype, metadata = cube.shape, cube.dtype, cube.metadata
     name, beside = variables_for(metadata)
     if metadata.extra.get("hdf5") or prod(shape) * dtype.itemsize > _V5_MAX_BYTES:
-        return Hdf5Sink(paths[0], name, shape, dtype, beside)
+        return Hdf5Sink(paths[0], name, cube, beside)
     return _version5_sink(paths[0], name, shape, dtype, beside)
 
 
@@ -61,13 +63,11 @@ def _version5_sink(
 
 
 class Hdf5Sink(Sink):
-    def __init__(
-        self, path: Path, name: str, shape: Shape, dtype: np.dtype[Any], beside: dict[str, Array]
-    ) -> None:
-        import h5py
-
-        self._path = path
-        self._file = h5py.File(path, "w", userblock_size=_HDF5_USER_BLOCK, locking=False)
+    def __init__(self, path: Path, name: str, cube: NewCube, beside: dict[str, Array]) -> None:
+        shape, dtype = cube.shape, cube.dtype
+        self._file = cube.disk.open_hdf5(path, "w", userblock_size=_HDF5_USER_BLOCK)
+        with path.open("r+b") as file:  # HDF5 leaves the user block alone
+            file.write(_HDF5_HEADER)
         for other, values in beside.items():
             self._store(other, values)
         chunks = (min(shape[2], 16), min(shape[1], 64), min(shape[0], 64))
@@ -90,12 +90,3 @@ class Hdf5Sink(Sink):
 
     def write(self, window: Window, block: Array) -> None:
         self._cube[:, window[1], window[0]] = block.T
-
-    def finish(self) -> None:
-        self.close()
-        text = b"MATLAB 7.3 MAT-file, Created by: rctv, HDF5 schema 1.00 ."
-        with self._path.open("r+b") as file:
-            file.write(text.ljust(116) + bytes(8) + b"\x00\x02IM")
-
-    def close(self) -> None:
-        self._file.close()

@@ -88,12 +88,9 @@ class CfSink(Sink):
     def __init__(self, paths: list[Path], cube: NewCube) -> None:
         import h5netcdf
 
-        self._file = h5netcdf.File(paths[0], "w", locking=False)
-        try:
-            self._cube = self._define(cube)
-        except BaseException:
-            self.close()
-            raise
+        file = cube.disk.enter_context(cube.disk.open(paths[0], "w+"))
+        self._file = cube.disk.enter_context(h5netcdf.File(file, "w"))
+        self._cube = self._define(cube)
 
     def _define(self, cube: NewCube) -> Any:
         (rows, columns, bands), metadata, file = cube.shape, cube.metadata, self._file
@@ -166,12 +163,6 @@ class CfSink(Sink):
 
     def write(self, window: Window, block: Array) -> None:
         self._cube[:, window[0], window[1]] = block.transpose(2, 0, 1)
-
-    def finish(self) -> None:
-        self.close()
-
-    def close(self) -> None:
-        self._file.close()
 
 
 def _shared(metadata: Metadata) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """TIFF: a GeoTIFF through GDAL, and anything else as tifffile understands it."""
 
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from rctv.io._fields import envi_header
 from rctv.io._formats._local_only import local_files
 from rctv.io._formats.tiff.stack import open_stack
 from rctv.io._gdal import side_files
-from rctv.io._gdal.dataset import dataset, placement, spans
+from rctv.io._gdal.dataset import dataset, flush_blocks, new_dataset, placement, spans
 from rctv.io._gdal.source import RasterSource
 from rctv.io._gdal.tags import store_metadata
 
@@ -56,36 +55,24 @@ class TiffSink(Sink):
     """Writes a GeoTIFF uncompressed, as a compressed block in two windows would be stored twice."""
 
     def __init__(self, paths: list[Path], cube: NewCube) -> None:
-        self._path, self._stack = paths[0], ExitStack()
         (rows, columns, bands), metadata = cube.shape, _with_resolution(cube.metadata)
         options = placement(metadata.crs, metadata.transform)
         if min(rows, columns) >= 8 * _BLOCK:
             options |= {"tiled": True, "blockxsize": _BLOCK, "blockysize": _BLOCK}
         options |= {"height": rows, "width": columns, "count": bands, "dtype": cube.dtype}
         options |= {"interleave": "band", "photometric": "minisblack", "bigtiff": "if_safer"}
-        self._opened = self._stack.enter_context(
-            dataset(self._path, "GTiff", "w", nodata=metadata.nodata, **options)
+        self._opened = cube.disk.enter_context(
+            new_dataset(cube.disk, paths[0], "GTiff", nodata=metadata.nodata, **options)
         )
-        try:
-            store_metadata(self._opened, metadata)
-        except BaseException:
-            self.close()
-            raise
+        store_metadata(self._opened, metadata)
 
     def write(self, window: Window, block: Array) -> None:
         self._opened.write(bands_first(block, block.dtype), window=spans(window))
+        flush_blocks()
 
     def write_mask(self, window: Window, masked: Array) -> None:
         self._opened.write_mask(~masked, window=spans(window))
-
-    def finish(self) -> None:
-        # GDAL writes its last blocks on closing, and rasterio does not report a failure there.
-        self.close()
-        with dataset(self._path, "GTiff") as opened:
-            _check_complete(self._path, opened)
-
-    def close(self) -> None:
-        self._stack.close()
+        flush_blocks()
 
 
 def _with_resolution(metadata: Metadata) -> Metadata:

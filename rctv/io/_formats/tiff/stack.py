@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -66,14 +67,14 @@ class StackSource(Source):
                 f"The pages of {path} are not the planes of its {'×'.join(map(str, series.shape))} "
                 "array. If it is cut short, copy it again; else save it with a page a band."
             )
-        names = []
+        openers = []
         for page in series.pages:
             file = Path(page.parent.filehandle.path)
             ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
             check_length(file, file.stat().st_size, max(ends, default=0))
-            names.append(f"GTIFF_DIR:off:{page.offset}:{file}")
+            openers.append(partial(_open_page, file, page.offset))
             self.files += [file] * (file not in self.files and not file.samefile(path))
-        self._pages: Any = np.array(names, object).reshape(series.shape[:leading])
+        self._pages: Any = np.array(openers, object).reshape(series.shape[:leading])
 
     def _read(self, window: Window) -> Array:
         if self._raw is not None:
@@ -88,7 +89,7 @@ class StackSource(Source):
         within = dict(zip(letters, ranges[self._pages.ndim :], strict=True))
         area = spans((within.get("Y", slice(0, 1)), within.get("X", slice(0, 1))))
         for place, page in np.ndenumerate(pages):
-            with dataset(str(page), "GTiff") as opened:
+            with page() as opened:
                 planes = opened.read(window=area)[within.get("S", slice(0, 1))]
             if letters.endswith("S"):
                 planes = planes.transpose(1, 2, 0)
@@ -133,9 +134,7 @@ def open_stack(request: Request, notes: list[str]) -> Source | None:
         ):
             return None
         source = StackSource(path, tiff, series, _axes(request, series, named, described))
-        with dataset(
-            f"GTIFF_DIR:off:{series.pages[0].offset}:{path.absolute()}", "GTiff"
-        ) as opened:
+        with _open_page(path, series.pages[0].offset) as opened:
             page = raster_metadata(opened, source.notes)
         if source.band_axis is not None and series.letters[source.band_axis] != "S":
             shared = {name: page.extra[name] for name in _SHARED if name in page.extra}
@@ -229,6 +228,10 @@ def _axes(request: Request, series: _Series, named: bool, described: dict[str, A
         return axes
     guess = 2 if shape[2] < shape[0] else 0
     return replace(find_axes(label, shape, guess), note=unnamed_axis_note(label, shape, guess))
+
+
+def _open_page(path: Path, offset: int) -> Any:
+    return dataset(path, "GTiff", f"GTIFF_DIR:off:{offset}:{{}}")
 
 
 def _is_image(item: Any) -> bool:
