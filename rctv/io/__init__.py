@@ -67,6 +67,7 @@ def read(
         data=data,
         _masked=filled_pixels(data, source.fills) if source.fills else source.read_mask(window),
         _has_mask=source.has_mask,
+        _flagged=None if source.flagged is None else source.flagged(window),
         _origin=origin,
         **stated(source.metadata),
     )
@@ -138,14 +139,17 @@ def _reopened(scene: Scene) -> Source | None:
 
 
 def _marked(array: Array, mask: Array, output: Output, scene: Scene | None) -> Array:
-    """Return `array` with a marker under `mask`. A pixel of fill gets its fill back."""
+    """Return `array` with a marker under `mask`. Fill and flagged values are put back."""
     nodata = output.metadata.nodata
+    if scene is not None and scene._flagged is not None and scene.data.shape == array.shape:
+        flagged = mask & scene._flagged
+        array[flagged], mask = scene.data[flagged], mask & ~flagged
     if scene is not None and scene._masked is not None and scene.data.shape == array.shape:
         if not scene._has_mask or (nodata is None and array.dtype.kind != "f"):
             filled = mask & scene._masked[..., None]
             array[filled], mask = scene.data[filled], mask & ~filled
-        if not mask.any():
-            return array
+    if not mask.any():
+        return array
     if nodata is None and array.dtype.kind != "f":
         raise InputError("Masked integers need a marker. Pass like=Metadata(nodata=...).")
     array[mask] = np.nan if nodata is None else nodata

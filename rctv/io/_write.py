@@ -72,7 +72,7 @@ class Output:
         if source is not None:
             if source.geolocation is not None and not writer.holds_geolocation:
                 lost.append("geolocation (the latitude and longitude of each pixel)")
-            lost += source.unread
+            lost += ["flags of bad values"] * (source.flagged is not None) + source.unread
         notes = [f"{name} cannot hold the input's {', '.join(lost)}."] if lost else []
         if hidden := writer.hidden(self.metadata):
             notes.append(f"The input's {', '.join(hidden)}: kept in {writer.hidden_in}.")

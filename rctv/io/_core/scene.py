@@ -80,12 +80,14 @@ class Scene(Metadata):
     data: Array
     _masked: Array | None = field(default=None, repr=False)
     _has_mask: bool = field(default=False, repr=False)  # else `_masked` is undeclared fill
+    _flagged: Array | None = field(default=None, repr=False)
     _origin: Origin | None = field(default=None, repr=False)
 
     @property
     def invalid(self) -> Array:
-        """True at nodata, NaN, infinite, masked and fill values: the `mask` of `rctv.denoise`."""
-        return invalid_values(self.data, self.nodata, self._masked)
+        """True at nodata, non-finite, masked, flagged and fill values: `rctv.denoise`'s `mask`."""
+        invalid = invalid_values(self.data, self.nodata, self._masked)
+        return invalid if self._flagged is None else invalid | self._flagged
 
 
 def stated(metadata: Metadata) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What every reader offers: windows of a cube."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,15 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from rctv._cube import Array
+from rctv._cube import MAX_BANDS, Array
 from rctv._input.fill import Fill, filled_pixels
 from rctv._runtime.memory import format_size
 from rctv.errors import InputError, UnavailableError
 from rctv.io._core.scene import Geolocation, Metadata, Shape, Window, nodata_as
 from rctv.io._core.sink import Writer
 
-_MAX_BYTES, _MAX_STATED_BANDS = 10**12, 1 << 20
+MAX_STATED_BANDS = 1 << 16  # GDAL's own limit, and far above what the denoisers take
+_MAX_BYTES = 10**12
 _MAX_COMPRESSION, _ALWAYS_PLAUSIBLE_BYTES = 2000, 10**9  # deflate stops at 1032 to 1
+_NEEDS_A_LIBRARY = re.compile(r"binary incompatibility|requires the '\w+' package")
 
 
 class Source(ABC):
@@ -31,6 +34,8 @@ class Source(ABC):
     fills: Sequence[Fill] = ()  # pixels with one of these spectra are masked
     # Where values are missing besides nodata. They are read as nodata, or as NaN.
     also_missing: Callable[[Array], Array] | None = None
+    # Reads, for a window, which single values the product flags as bad. They stay as stored.
+    flagged: Callable[[Window], Array] | None = None
     geolocation: Geolocation | None = None
     _last_filled: tuple[Window, Array] | None = None
 
@@ -50,10 +55,11 @@ class Source(ABC):
         self.metadata = Metadata()
         self.notes: list[str] = []  # what was assumed or left out, for the user
         self.unread: list[str] = []  # what only writing the file back as itself keeps
-        if self.nbytes > _MAX_BYTES or self.shape[2] > _MAX_STATED_BANDS:
+        check_bands(path, self.shape[2])
+        if self.nbytes > _MAX_BYTES:
             raise InputError(
-                f"{self._stated_size()}. The limits are {format_size(_MAX_BYTES)} and "
-                f"{_MAX_STATED_BANDS} bands. If the file is damaged, copy it again; else crop it."
+                f"{self._stated_size()}, and the limit is {format_size(_MAX_BYTES)}. "
+                "If the file is damaged, copy it again; else crop it."
             )
 
     @property
@@ -107,6 +113,16 @@ def window_shape(window: Window) -> tuple[int, int]:
     return window[0].stop - window[0].start, window[1].stop - window[1].start
 
 
+def check_bands(path: Path, count: int | str) -> None:
+    """Refuse a number of bands that no instrument has. A text is a number known to be too high."""
+    if isinstance(count, str) or count > MAX_STATED_BANDS:
+        raise InputError(
+            f"{path} claims {count} bands, but at most {MAX_STATED_BANDS} are read, and "
+            f"{MAX_BANDS} denoised. If another axis holds the bands, name it with --band-axis "
+            "(in Python, band_axis=). If the file is damaged, copy it again."
+        )
+
+
 def check_length(path: Path, actual: int, expected: int) -> None:
     if actual < expected:
         raise InputError(
@@ -128,8 +144,10 @@ def reading(path: Path) -> Iterator[None]:
             "and close any program that has it open."
         ) from error
     except Exception as error:
+        if count := re.match(r"Invalid band count ?: ?(\d+)", cause(error)):  # from GDAL
+            check_bands(path, int(count[1]))
         # A wheel that was built for another NumPy fails to import with a ValueError.
-        if isinstance(error, ImportError) or "binary incompatibility" in str(error):
+        if isinstance(error, ImportError) or _NEEDS_A_LIBRARY.search(str(error)):
             raise UnavailableError(
                 f"A library that reads {path} cannot be loaded: {cause(error)}. "
                 "Install or upgrade it."

@@ -1,15 +1,15 @@
 """A file may send GDAL to other files, and those to further ones. All have to be local."""
 
 import re
+from collections import defaultdict
 from pathlib import Path
-from xml.etree import ElementTree
-
-import numpy as np
+from xml.etree.ElementTree import Element
 
 from rctv.errors import InputError
-from rctv.io._core.source import check_length, reading
+from rctv.io._core.source import check_bands, reading
 from rctv.io._fields.xml import parse_xml
 from rctv.io._gdal.dataset import dataset_or_none
+from rctv.io._gdal.lengths import check_complete, check_raw_band, check_sources
 from rctv.io._tree.hdf5 import SIGNATURE, Hdf5Tree
 
 _VIRTUAL = (
@@ -83,10 +83,7 @@ def _visit(path: Path, found: dict[Path, bool], within: tuple[Path, ...]) -> Non
         for name, target in opened.tags(ns="OVERVIEWS").items():
             if name.upper() == "OVERVIEW_FILE":
                 _visit(_local(path, target.removeprefix(":::BASE:::"), True), found, inner)
-        if opened.driver == "ENVI":  # GDAL would make up zeros for what is missing
-            _check_envi_length(
-                path, opened.height * opened.width, opened.dtypes, opened.tags(ns="ENVI")
-            )
+        check_complete(path, opened)
         for name in opened.files if opened.driver != "VRT" else ():
             if _REMOTE.search(name):
                 raise refusal(path, name)
@@ -95,14 +92,12 @@ def _visit(path: Path, found: dict[Path, bool], within: tuple[Path, ...]) -> Non
     found[path] = True
 
 
-def _check_envi_length(path: Path, pixels: int, dtypes: list[str], fields: dict[str, str]) -> None:
-    if fields.get("file_compression", "0") == "0":
-        size = pixels * sum(np.dtype(dtype).itemsize for dtype in dtypes)
-        check_length(path, path.stat().st_size, size + int(fields.get("header_offset", 0)))
-
-
 def _visit_vrt(path: Path, found: dict[Path, bool], within: tuple[Path, ...]) -> None:
-    def walk(element: ElementTree.Element, raw: bool, warped: bool) -> None:
+    root = parse_xml(path)
+    check_bands(path, len(root.findall("VRTRasterBand")))
+    uses: dict[Path, list[Element]] = defaultdict(list)
+
+    def walk(element: Element, parent: Element, raw: bool, warped: bool) -> None:
         tag = element.tag.rpartition("}")[2].lower()
         attributes = {name.lower(): value for name, value in element.attrib.items()}
         role = (attributes.get("key") or attributes.get("name") or tag).lower()
@@ -128,14 +123,19 @@ def _visit_vrt(path: Path, found: dict[Path, bool], within: tuple[Path, ...]) ->
                 raise refusal(path, value)
             if value.strip() and _NAMES_A_FILE.fullmatch(name):
                 target = _local(path, value.strip(), relative or name.endswith("_dataset"))
+                user = element if name in attributes else parent
                 if raw:
                     found.setdefault(target, False)
+                    check_raw_band(path, root, user, target)
                 else:
                     _visit(target, found, within)
+                    uses[target] += [user] * (_SUBDATASET.fullmatch(value.strip()) is None)
         for child in element:
-            walk(child, raw and tag != "overview", warped or tag == "gdalwarpoptions")
+            walk(child, element, raw and tag != "overview", warped or tag == "gdalwarpoptions")
 
-    walk(parse_xml(path), False, False)
+    walk(root, root, False, False)
+    for target, sources in uses.items():
+        check_sources(path, sources, target)
 
 
 def _visit_label(path: Path, text: str, found: dict[Path, bool], within: tuple[Path, ...]) -> None:

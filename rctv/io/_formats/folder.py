@@ -13,7 +13,7 @@ from rctv._cube import Array
 from rctv.errors import InputError
 from rctv.io._core.format import Claim, Format
 from rctv.io._core.scene import Metadata, contents, stated
-from rctv.io._core.source import Source, Window, reading, window_shape
+from rctv.io._core.source import Source, Window, check_bands, reading, window_shape
 from rctv.io._fields.envi_header import legible
 from rctv.io._gdal.dataset import dataset, spans
 from rctv.io._gdal.tags import raster_metadata
@@ -31,6 +31,7 @@ class FolderSource(Source):
     def __init__(self, folder: Path) -> None:
         notes: list[str] = []
         images = _band_images(folder, notes)
+        check_bands(folder, len(images))
         formats, parts = [], []
         for image in images:
             with reading(image), _open(image) as opened:

@@ -11,6 +11,7 @@ from rctv.io._core.scene import Metadata, contents
 from rctv.io._core.sink import NewCube, Sink, Writer
 from rctv.io._core.source import Window
 from rctv.io._formats.hdf5 import open_hdf5
+from rctv.io._tree.signals import UNORDERED
 
 
 class HyperSpySink(Sink):
@@ -19,6 +20,9 @@ class HyperSpySink(Sink):
         file.attrs.update(file_format="HyperSpy", file_format_version="3.3")
         settings = dict(cube.metadata.extra.get("instrument", {}))
         axes = _axes(cube, settings.pop("spectral_axis", "Spectral"))
+        if _is_unordered(cube.metadata):
+            settings[UNORDERED] = np.asarray(cube.metadata.wavelengths, float).tolist()
+            settings[f"{UNORDERED}_units"] = cube.metadata.wavelength_units or "_None_"
         title = str(settings.setdefault("General.title", "")).replace("/", "-").strip(". ")
         settings.setdefault("Signal.signal_type", "")
         signal = file.create_group(f"Experiments/{title or '__unnamed__'}")
@@ -29,7 +33,11 @@ class HyperSpySink(Sink):
             group.attrs.update(axis)
         for name, value in settings.items():
             parents, _, leaf = name.rpartition(".")
-            signal.require_group(f"metadata/{parents.replace('.', '/')}").attrs[leaf] = value
+            group = signal.require_group(f"metadata/{parents.replace('.', '/')}")
+            if isinstance(value, list):
+                group[f"_list_{leaf}"] = value
+            else:
+                group.attrs[leaf] = value
         signal.create_group("original_metadata")
         chunks = (min(cube.shape[0], 16), min(cube.shape[1], 16), cube.shape[2])
         self._cube = signal.create_dataset("data", cube.shape, cube.dtype, chunks=chunks)
@@ -48,7 +56,10 @@ def _axes(cube: NewCube, spectral_name: str) -> list[dict[str, Any]]:
         | {"scale": float(scales[n]), "offset": 0.0}
         for n in range(3)
     ]
-    if metadata.wavelengths is not None:
+    if _is_unordered(metadata):  # the axis counts the bands, so that they keep their order
+        del axes[2]["scale"], axes[2]["offset"]
+        axes[2] |= {"axis": np.arange(cube.shape[2], dtype=float), "units": "_None_"}
+    elif metadata.wavelengths is not None:
         listed = np.asarray(metadata.wavelengths, float)
         step = (listed[-1] - listed[0]) / max(len(listed) - 1, 1)
         if step and np.allclose(np.diff(listed), step, rtol=1e-9, atol=0):
@@ -57,6 +68,12 @@ def _axes(cube: NewCube, spectral_name: str) -> list[dict[str, Any]]:
             del axes[2]["scale"], axes[2]["offset"]
             axes[2]["axis"] = listed
     return axes
+
+
+def _is_unordered(metadata: Metadata) -> bool:
+    """Tell whether the wavelengths neither rise nor fall throughout, as HyperSpy's axes must."""
+    steps = np.diff(np.asarray(() if metadata.wavelengths is None else metadata.wavelengths, float))
+    return not ((steps > 0).all() or (steps < 0).all())
 
 
 def _lost(metadata: Metadata) -> list[str]:
@@ -69,5 +86,11 @@ FORMAT = Format(
     open=open_hdf5,
     suffixes=(".hspy",),
     has_variables=True,
-    writer=Writer(create=HyperSpySink, suffixes=(".hspy",), lost=_lost),
+    writer=Writer(
+        create=HyperSpySink,
+        suffixes=(".hspy",),
+        lost=_lost,
+        hidden=lambda metadata: ["wavelengths"] * _is_unordered(metadata),
+        hidden_in=f"metadata.{UNORDERED}, since HyperSpy's axes must rise or fall throughout",
+    ),
 )

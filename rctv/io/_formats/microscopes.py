@@ -48,7 +48,9 @@ class SignalSource(Source):
         self.resident_bytes = self.nbytes
         self.unread = ["vendor metadata"] * bool(signal.get("original_metadata"))
         axes = axes if self._axes.bands == signals.band_axis(axes) else []
-        self.metadata = Metadata(**signals.describe(axes, dict(_flat(signal.get("metadata", {})))))
+        values = signals.describe(axes, dict(_flat(signal.get("metadata", {}))))
+        self.notes += [values.pop("note")] if "note" in values else []
+        self.metadata = Metadata(**values)
 
     @cached_property
     def _cube(self) -> Array:
@@ -72,22 +74,9 @@ def open_signal(request: Request) -> Source:
             for name in tree.outside:
                 tree.refuse_outside(name)
     reader = _READERS.get(path.suffix.lower(), "jobinyvon")
-    signals = _signals_in(path, reader)
-    titles = [str(one.get("metadata", {}).get("General", {}).get("title", "")) for one in signals]
-    cubes = [
-        n for n, one in enumerate(signals) if one["data"].ndim > 2 and not one["data"].dtype.names
-    ]
-    if request.variable is not None:
-        cubes = [n for n in cubes if request.variable in (titles[n], str(n + 1))]
-    if len(cubes) != 1:
-        sizes = ("×".join(map(str, one["data"].shape)) for one in signals)
-        listed = [f"{n + 1}: {titles[n]} ({size})" for n, size in enumerate(sizes)]
-        raise InputError(
-            f"{path} holds {'several cubes' if cubes else 'no such cube'}. Its signals are "
-            f"{some(listed, 12)}. --variable takes the number or the title of one with three axes."
-        )
-    source = SignalSource(request, reader, signals[cubes[0]])
-    source.unread += ["other signals"] * (len(signals) > 1)
+    found = _signals_in(path, reader)
+    source = SignalSource(request, reader, _choose(request, found))
+    source.unread += ["other signals"] * (len(found) > 1)
     if reader == "ripple":  # its values are in a second file
         source.files += [
             one
@@ -95,6 +84,24 @@ def open_signal(request: Request) -> Source:
             if one.stem == path.stem and one.suffix.lower() == ".raw"
         ]
     return source
+
+
+def _choose(request: Request, found: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the only signal that is a cube, or the one that the request numbers or names."""
+    titles = [str(one.get("metadata", {}).get("General", {}).get("title", "")) for one in found]
+    arrays = [one["data"] for one in found]
+    cubes = [n for n, array in enumerate(arrays) if array.ndim > 2 and not array.dtype.names]
+    chosen = [n for n in cubes if request.variable in (None, titles[n], str(n + 1))]
+    if len(chosen) == 1:
+        return found[chosen[0]]
+    sizes = ["×".join(map(str, array.shape)) for array in arrays]
+    listed = [f"{n + 1}: {titles[n]} ({sizes[n]})" for n in cubes or range(len(found))]
+    if not cubes:
+        raise InputError(f"{request.path} holds no cube, only the signals {some(listed, 12)}.")
+    raise InputError(
+        f"{request.path} holds {'several cubes' if chosen else 'no such cube'}. Its cubes are "
+        f"{', '.join(listed)}. Choose one by its number or title, with --variable."
+    )
 
 
 def _signals_in(path: Path, reader: str) -> list[dict[str, Any]]:

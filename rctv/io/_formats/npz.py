@@ -10,9 +10,10 @@ from typing import IO
 from numpy.lib import format as npy
 
 from rctv._cube import Array
+from rctv.errors import InputError
 from rctv.io._core.format import Format, Request
 from rctv.io._core.sink import NewCube, Writer
-from rctv.io._core.source import Source, check_length
+from rctv.io._core.source import Source, check_length, some
 from rctv.io._fields.variables import (
     Variable,
     band_counts,
@@ -43,6 +44,11 @@ def open_npz(request: Request) -> Source:
                 with archive.open(entry) as file:
                     layouts[entry.filename[:-4]] = stored_layout(file)
                 sizes[entry.filename[:-4]] = entry.file_size
+        if not layouts:
+            raise InputError(
+                f"{path} is a zip archive of {some(archive.namelist()) or 'nothing'}. "
+                "Unpack it, and name the cube's file or folder."
+            )
     variables = {
         name: Variable(one.shape, "text" if one.dtype.kind == "U" else one.dtype.name)
         for name, one in layouts.items()

@@ -3,18 +3,20 @@
 import os
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent, tostring
 
 import numpy as np
 
+from rctv._cube import Array
 from rctv.errors import InputError
-from rctv.io._core.scene import Metadata, completed, stated
-from rctv.io._core.source import Source
+from rctv.io._core.scene import Metadata, completed, nodata_as, stated
+from rctv.io._core.source import Source, Window, reading
 from rctv.io._fields import envi_header
 from rctv.io._fields.xml import parse_xml
-from rctv.io._gdal.dataset import dataset, in_memory
+from rctv.io._gdal.dataset import dataset, in_memory, spans
 from rctv.io._gdal.tags import (
     Domains,
     dataset_domains,
@@ -173,11 +175,19 @@ def add_header(source: Source) -> None:
 def add_product_xml(source: Source) -> None:
     """Add what `X-METADATA.XML` says of `X-SPECTRAL_IMAGE.TIF`, as EnMAP and DESIS name them."""
     named = _PRODUCT.fullmatch(source.path.stem)
-    if not named or (xml := sibling(source.path, f"{named[1]}METADATA.XML")) is None:
+    if not named:
         return
+    _add_pixel_mask(source, f"{named[1]}QL_PIXELMASK{'_' + named[2] if named[2] else ''}")
+    if (xml := sibling(source.path, f"{named[1]}METADATA.XML")) is None:
+        return
+    root = parse_xml(xml)
+    background = next((item.text for item in root.iter() if _tag(item) == "backgroundvalue"), None)
+    for marker in envi_header.numbers(background or "") or ():
+        if nodata_as(marker, source.dtype) is not None:
+            source.metadata = completed(source.metadata, Metadata(nodata=marker))
     listed = [
         {_tag(item): item.text or "" for item in band}
-        for group in parse_xml(xml).iter()
+        for group in root.iter()
         if _tag(group) == "bandcharacterisation"
         for band in group
     ]
@@ -199,6 +209,25 @@ def add_product_xml(source: Source) -> None:
         elif any(texts):
             source.notes.append(f"{xml.name} lacks a plain number for some {attribute}: not used.")
     source.metadata = completed(source.metadata, Metadata(**values))
+
+
+def _add_pixel_mask(source: Source, stem: str) -> None:
+    """Use EnMAP's mask of defective values, which has a band for each band of the cube."""
+    names = (f"{stem}{cog}.{suffix}" for cog in ("", "_COG") for suffix in ("TIF", "TIFF"))
+    if (mask := next(filter(None, (sibling(source.path, name) for name in names)), None)) is None:
+        return
+    with reading(mask), dataset(mask, "GTiff") as opened:
+        fits = (*opened.shape, opened.count) == source.shape
+    source.files.append(mask)
+    if fits:
+        source.flagged = partial(_flagged_in, mask)
+    else:
+        source.notes.append(f"{mask.name} is not of the cube's shape, so it is not used.")
+
+
+def _flagged_in(mask: Path, window: Window) -> Array:
+    with reading(mask), dataset(mask, "GTiff") as opened:
+        return opened.read(window=spans(window)).transpose(1, 2, 0) != 0
 
 
 def _tag(element: Any) -> str:

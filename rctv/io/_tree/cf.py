@@ -1,6 +1,7 @@
 """What an array's attributes and neighbours say of it, by the CF conventions and by common use."""
 
 import json
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -24,11 +25,12 @@ _PER_BAND = {
 }
 _TEXT_PER_BAND = {"band_names": "band_names?", "units": "band_units"}
 _NODATA = ("_FillValue", "missing_value", "Data_Ignore_Value", "data_ignore_value", "nodata")
+_FAR_OUTSIDE = 10  # times the span of an integer type
 # These are read into fields of their own, or describe only the input.
 _NOT_TAGS = re.compile(
     r"_.*|conventions|coordinates|grid_mapping|scale_factor|add_offset|units?|valid_\w+|actual_range"
     r"|missing_value|data_ignore_value|nodata|(good_)?wavelengths?(_units?)?|fwhm(_units)?"
-    r"|geotransform|spatial_ref|rctv_extra|statistics_.*",
+    r"|bbl|geotransform|spatial_ref|rctv_extra|statistics_.*",
     re.IGNORECASE,
 )
 
@@ -50,8 +52,8 @@ def describe(
     """Return the fields of `Metadata` that an array's attributes and neighbours give."""
     attrs, bands = node.attrs, axes.shape[2]
     values = _spectral(tree, node, axes)
-    if markers := _markers(node):
-        values["nodata"] = markers[0]
+    if (nodata := nodata_of(node)) is not None:
+        values["nodata"] = nodata
     if "scale_factor" in attrs or "add_offset" in attrs:
         for name, key, default in (("scales", "scale_factor", 1), ("offsets", "add_offset", 0)):
             if len(listed := numbers_in(attrs.get(key, default))) in (1, bands):
@@ -80,29 +82,59 @@ def units_of(node: Node) -> str | None:
 
 
 def valid_range(node: Node) -> tuple[float, float]:
-    """Return the lowest and highest valid stored value. A range in unpacked values is not used."""
-    attrs = node.attrs
-    low, high = attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf)
-    if len(numbers_in(attrs.get("valid_range"))) == 2:
-        low, high = np.asarray(attrs["valid_range"]).tolist()
-    limits = []
-    for value, default in ((low, -np.inf), (high, np.inf)):
-        packed = node.dtype.kind != "f" and "scale_factor" in attrs
-        usable = isinstance(value, int) or (isinstance(value, float) and not packed)
-        limits.append(_as_stored(node, value) if usable else default)
+    """Return the lowest and the highest valid value as stored, or infinity for no limit."""
+    attrs, dtype = node.attrs, unsigned(node)
+    given = [attrs.get("valid_min"), attrs.get("valid_max")]
+    if len(numbers_in(both := attrs.get("valid_range"))) == 2:
+        given = numbers_in(both).tolist() if isinstance(both, str) else np.ravel(both).tolist()
+    limits = [-np.inf, np.inf]
+    for side, value in enumerate(given):
+        if len(number := numbers_in(value)) == 1 and np.isfinite(number[0]):
+            limits[side] = _as_stored(node, value if isinstance(value, int) else float(number[0]))
+    if dtype.kind != "f":
+        if any(isinstance(value, float) for value in given):
+            limits = _packed(node, limits)
+        low, high = np.iinfo(dtype).min, np.iinfo(dtype).max
+        limits[0] = math.ceil(limits[0]) if limits[0] > low else -np.inf
+        limits[1] = math.floor(limits[1]) if limits[1] < high else np.inf
     return (limits[0], limits[1]) if limits[0] < limits[1] else (-np.inf, np.inf)
 
 
-def also_missing(node: Node) -> Callable[[Array], Array] | None:
-    """Return the test for further markers and for the valid range."""
-    markers, (low, high) = _markers(node), valid_range(node)
-    bounded = (low, high) != (-np.inf, np.inf)
-    if not (len(markers) > 1 or bounded) or not (markers or node.dtype.kind == "f"):
+def _packed(node: Node, limits: list[float]) -> list[float]:
+    """Convert the limits of packed integers, if they are given as floats, to stored values.
+
+    CF wants stored values there, but many files give unpacked ones. They are taken for unpacked
+    unless they would then lie far outside what the integers can hold.
+    """
+    scale = numbers_in(node.attrs.get("scale_factor", 1))
+    offset = numbers_in(node.attrs.get("add_offset", 0))
+    if not (len(set(scale)) == len(set(offset)) == 1 and scale[0]):
+        return [-np.inf, np.inf]
+    stored = np.sort((np.array(limits, float) - offset[0]) / scale[0])
+    if (np.abs(stored[np.isfinite(stored)]) > _FAR_OUTSIDE * 256.0**node.dtype.itemsize).any():
+        return limits
+    return stored.round().tolist() if (scale[0], offset[0]) != (1, 0) else limits
+
+
+def nodata_of(node: Node) -> float | None:
+    """Return the array's first marker. Integers with only a valid range get a value outside it."""
+    if markers := _markers(node):
+        return markers[0]
+    (low, high), dtype = valid_range(node), unsigned(node)
+    if dtype.kind == "f" or (low, high) == (-np.inf, np.inf):
+        return None
+    above = low == -np.inf or (dtype.kind == "u" and high != np.inf)
+    return int(np.iinfo(dtype).max if above else np.iinfo(dtype).min)
+
+
+def also_missing(node: Node, nodata: float | None) -> Callable[[Array], Array] | None:
+    """Return the test for values outside the valid range, and for markers other than `nodata`."""
+    low, high = valid_range(node)
+    others = [marker for marker in _markers(node) if marker != nodata and marker == marker]
+    if not others and (low, high) == (-np.inf, np.inf):
         return None
     return lambda block: (
-        (block < low)
-        | (block > high)
-        | np.isin(block, np.array(markers[1:], float).astype(block.dtype))
+        (block < low) | (block > high) | np.isin(block, np.array(others, float).astype(block.dtype))
     )
 
 

@@ -39,7 +39,7 @@ def choose(tree: Tree, wanted: str | None) -> tuple[TreeLayout, list[Node]]:
     cubes = [node for node in tree.arrays.values() if node.numeric and len(node.shape) >= 3]
     if wanted is not None:
         node = _named(tree, wanted, cubes)
-        return (layout if node.name in names else _ANY_LAYOUT), [node]
+        return (layout if node.name in (*names, *layout.others(tree)) else _ANY_LAYOUT), [node]
     if names:
         cubes = [tree.arrays[name] for name in names]
     elif len(cubes) > 1:

@@ -3,14 +3,17 @@
 import posixpath
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from importlib import import_module
+from math import prod
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rctv.errors import UnavailableError
 from rctv.io._core.disk import Disk
 from rctv.io._tree.node import Node, Tree, plain
 
@@ -18,6 +21,7 @@ SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 _BOOKKEEPING = re.compile(r"DIMENSION_(LIST|LABELS)|REFERENCE_LIST|CLASS|NAME|_(Netcdf4|NC|nc3).*")
 _BARE_DIMENSION = "This is a netCDF dimension but not"
+_FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "Bitshuffle", 32015: "Zstandard"}
 _IN_THE_ARRAYS_TYPE = ("_FillValue", "missing_value", "valid_min", "valid_max", "valid_range")
 
 
@@ -25,11 +29,9 @@ class Hdf5Tree(Tree):
     """An HDF5 file. Only hard links are opened: anything else could lead HDF5 to another file."""
 
     def __init__(self, path: Path) -> None:
-        import h5py
-
         super().__init__(path)
         self._aliases: dict[str, str] = {}
-        with h5py.File(path, "r", locking=False) as file:
+        with _open(path) as file:
             self.kind = "NetCDF-4" if "_NCProperties" in file.attrs else "HDF5"
             self._names: dict[Any, str] = {}
             self._walk(file, "/")
@@ -88,19 +90,45 @@ class Hdf5Tree(Tree):
                 name = self._aliases[alias] + name[len(alias) :]
         return name
 
-    def referenced(self, name: str) -> list[str]:
-        """Return the names of what an array of references refers to."""
-        with self.opened(name) as stored:
-            if stored.dtype.kind != "O":
-                return []
-            return [stored.file[reference].name for reference in stored[...].ravel()]
-
-    @contextmanager
-    def opened(self, name: str) -> Iterator[Any]:
+    def referenced(self, name: str, most: int) -> list[str]:
+        """Name what the first `most` entries of an array of references refer to."""
         import h5py
 
-        with h5py.File(self.path, "r", locking=False) as file:
-            yield file[name]
+        with self.opened(name) as stored:
+            if h5py.check_ref_dtype(stored.dtype) is None:
+                return []
+            return [stored.file[one].name if one else "" for one in stored[...].ravel()[:most]]
+
+    @contextmanager
+    def arrays_opened(self) -> Iterator[Callable[[str], Any]]:
+        with _open(self.path) as file:
+            yield lambda name: self._decodable(file[name])
+
+    def _decodable(self, array: Any) -> Any:
+        """Return `array`, once HDF5 has the filters that it was compressed with."""
+        from h5py.h5z import filter_avail
+
+        creation = array.id.get_create_plist()
+        for index in range(creation.get_nfilters()):
+            code, _, _, name = creation.get_filter(index)
+            if not filter_avail(code):
+                with suppress(ImportError):
+                    import_module("hdf5plugin")  # which registers its filters
+            if not filter_avail(code):
+                known = _FILTERS.get(code) or plain(name).partition(";")[0] or "a method"
+                raise UnavailableError(
+                    f"In {self.path}, {array.name} is compressed with {known} (HDF5 filter "
+                    f"{code}), which needs a plugin. Install the usual ones with: "
+                    "pip install hdf5plugin"
+                )
+        return array
+
+    def chunk_counts(self, name: str) -> tuple[int, int]:
+        with self.opened(name) as stored:
+            if stored.chunks is None:
+                return int(stored.id.get_storage_size() > 0), 1
+            sizes = zip(stored.shape, stored.chunks, strict=True)
+            return stored.id.get_num_chunks(), prod(-(-size // step) for size, step in sizes)
 
     def copy_to(self, disk: Disk, path: Path, names: list[str], dtype: np.dtype[Any] | None) -> Any:
         """Copy the file and open the copy, with these arrays changed to `dtype` if one is given."""
@@ -109,6 +137,19 @@ class Hdf5Tree(Tree):
         for name in names if dtype is not None else ():
             _retype(file, name, dtype)
         return file
+
+
+def _open(path: Path) -> Any:
+    """Open a file without a lock, or with the one that this process already has on it."""
+    import h5py
+
+    for locking in (False, None, True):
+        try:
+            return h5py.File(path, "r", locking=locking)
+        except OSError as error:
+            if "flag values don't match" not in str(error):
+                raise
+    return h5py.File(path, "r", locking="best-effort")
 
 
 def _attributes(item: Any) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import posixpath
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from math import prod
 from pathlib import Path
@@ -60,8 +60,18 @@ class Tree(ABC):
         self.loaded: set[str] = set()
 
     @abstractmethod
-    def opened(self, name: str) -> AbstractContextManager[Any]:
-        """Open an array for indexing."""
+    def arrays_opened(self) -> AbstractContextManager[Callable[[str], Any]]:
+        """Open the file, as a function from an array's name to an object that can be indexed."""
+
+    @contextmanager
+    def opened(self, name: str) -> Iterator[Any]:
+        """Open one array for indexing."""
+        with self.arrays_opened() as array:
+            yield array(name)
+
+    def chunk_counts(self, name: str) -> tuple[int, int]:
+        """Count the chunks of an array that are stored, and those that it has room for."""
+        return 1, 1
 
     def load(self, name: str) -> Array:
         """Read the whole of an array that is not the cube."""
@@ -108,12 +118,16 @@ class TreeLayout:
     """A known layout. It adds to what the CF attributes say.
 
     `cubes` names the arrays that may be the cube, and none if the file is not of this layout. With
-    `joined`, they are parts of one cube. `dims` names their axes where the file does not, and
-    `describe` returns fields of `Metadata`. With `zero_is_fill`, a pixel of zeros is masked.
+    `joined`, they are parts of one cube. `others` are of the layout too, but are read only on
+    request. `dims` names the axes where the file does not. `describe` returns fields of
+    `Metadata`, and perhaps a `note`. `flags` names an array that is not 0 at a cube's bad values.
+    With `zero_is_fill`, a pixel of zeros is masked.
     """
 
     name: str
     cubes: Callable[[Tree], list[str]]
+    others: Callable[[Tree], list[str]] = lambda tree: []
+    flags: Callable[[Tree, Node], str | None] = lambda tree, node: None
     dims: Callable[[Tree, Node], tuple[str, ...]] = lambda tree, node: ()
     describe: Callable[[Tree, Node], dict[str, Any]] = lambda tree, node: {}
     wavelength_units: str | None = None  # unless the file gives them

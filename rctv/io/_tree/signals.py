@@ -1,14 +1,25 @@
 """A signal as HyperSpy and RosettaSciIO have it: an array, its axes and nested settings."""
 
+import ast
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from rctv._cube import Array
+from rctv.io._fields.envi_header import legible
 from rctv.io._tree.node import numbers_in, plain
 
 Axis = Mapping[str, Any]
 
+# The setting for wavelengths that cannot be an axis, as they neither rise nor fall throughout.
+UNORDERED = "Signal.wavelengths"
+
+_OPERATIONS: dict[Any, Any] = {
+    **{ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide},
+    **{ast.Pow: np.power, ast.USub: np.negative, ast.UAdd: np.positive},
+    **{name: getattr(np, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan")},
+}
 _UNDEFINED = ("", "None", "_None_", "<undefined>")
 
 
@@ -31,19 +42,24 @@ def dims(axes: Sequence[Axis]) -> tuple[str, ...]:
 
 
 def describe(axes: Sequence[Axis], settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a signal's fields of `Metadata`. `settings` have flat names like `General.title`."""
-    kept = {name: plain(value) for name, value in settings.items()}
-    kept = {name: value for name, value in kept.items() if isinstance(value, str | int | float)}
+    """Return a signal's fields of `Metadata`, and any `note`. `settings` have flat names."""
+    kept = {name: one for name, value in settings.items() if (one := _setting(value)) is not None}
     values: dict[str, Any] = {"extra": {"instrument": kept}}
     if (bands := band_axis(axes)) is None:
         return values
     spectral = axes[bands]
-    scale, offset = float(spectral.get("scale", 1)), float(spectral.get("offset", 0))
     values["wavelength_units"] = _text(spectral.get("units"))
-    if "axis" in spectral:
-        values["wavelengths"] = numbers_in(spectral["axis"])
-    elif "expression" not in spectral and (values["wavelength_units"] or (scale, offset) != (1, 0)):
-        values["wavelengths"] = offset + scale * np.arange(int(spectral["size"]))
+    if UNORDERED in kept and len(listed := numbers_in(kept[UNORDERED])) == spectral["size"]:
+        del kept[UNORDERED]
+        units = _text(kept.pop(f"{UNORDERED}_units", None))
+        values |= {"wavelengths": listed, "wavelength_units": units}
+    elif (listed := _positions(spectral)) is None:
+        values["note"] = (
+            f"The spectral axis is given by the expression {str(spectral['expression'])[:80]}, "
+            "which rctv cannot work out. The bands have no wavelengths."
+        )
+    elif values["wavelength_units"] or not np.array_equal(listed, np.arange(len(listed))):
+        values["wavelengths"] = listed
     if name := _text(spectral.get("name")):
         kept["spectral_axis"] = name
     spatial = [axis for axis in axes if axis is not spectral and axis.get("size") != 1]
@@ -52,6 +68,49 @@ def describe(axes: Sequence[Axis], settings: Mapping[str, Any]) -> dict[str, Any
         height, width = (abs(float(axis["scale"])) for axis in spatial)
         values["extra"]["pixel_size"] = [width, height, unit]
     return values
+
+
+def _setting(value: Any) -> Any:
+    """Return a text, a number or a list of either as JSON can hold it, and None for all else."""
+    if isinstance(value, list | tuple):
+        items = [_setting(item) for item in value]
+        alike = (all(isinstance(item, kind) for item in items) for kind in (str, int | float))
+        return items if items and any(alike) else None
+    value = plain(value)
+    if isinstance(value, str):
+        return legible(value)  # it may be a file's name
+    return value if isinstance(value, int | float) else None
+
+
+def _positions(axis: Axis) -> Array | None:
+    """Return the values along an axis, or None if its expression is more than arithmetic."""
+    if "axis" in axis:
+        return numbers_in(axis["axis"])
+    if "expression" not in axis:
+        return float(axis.get("offset", 0)) + float(axis.get("scale", 1)) * np.arange(axis["size"])
+    names = {"pi": np.pi, **axis, "x": _positions({**axis.get("x", {}), "size": axis["size"]})}
+    try:
+        with np.errstate(all="raise"):
+            tree = ast.parse(str(axis["expression"]).replace("^", "**").strip(), mode="eval")
+            return _worked_out(tree.body, names) + np.zeros(axis["size"])
+    except (ArithmeticError, LookupError, RecursionError, SyntaxError, TypeError, ValueError):
+        return None
+
+
+def _worked_out(term: ast.expr, names: Mapping[str, Any]) -> Array:
+    """Evaluate arithmetic on floats. Nothing that a file holds is ever run as Python."""
+    match term:
+        case ast.Constant(value=int(number) | float(number)):
+            return np.array(number, float)
+        case ast.Name(id=name) if names[name] is not None:
+            return np.array(names[name], float)
+        case ast.UnaryOp(op=sign, operand=inner):
+            return _OPERATIONS[type(sign)](_worked_out(inner, names))
+        case ast.BinOp(left=left, op=sign, right=right):
+            return _OPERATIONS[type(sign)](_worked_out(left, names), _worked_out(right, names))
+        case ast.Call(func=ast.Name(id=name), args=[inner]):
+            return _OPERATIONS[name](_worked_out(inner, names))
+    raise ValueError(term)
 
 
 def _text(value: Any) -> str | None:

@@ -15,7 +15,7 @@ from rctv.errors import InputError
 from rctv.io._core.format import Claim, Format, Request, known_suffixes
 from rctv.io._core.raw import Layout, RawSource
 from rctv.io._core.sink import Writer
-from rctv.io._core.source import Source, Window, check_length, reading
+from rctv.io._core.source import Source, Window, check_bands, check_length, reading
 from rctv.io._fields import envi_header
 from rctv.io._fields.envi_header import DATA_SUFFIXES
 from rctv.io._formats.envi import output
@@ -91,6 +91,7 @@ def open_envi(request: Request) -> Source:
             "Check that it is the right file."
         )
     layout = _layout(found, header)
+    check_bands(header, layout.shape[2])
     zipped = _integer(found, "file compression", header, default=0) == 1
     data = data or _find_data(header, None if zipped else layout.end)
     if "interleave" not in found and data.suffix.lower()[1:] in ORDERS:

@@ -4,6 +4,7 @@ A field of a struct is a variable named like `scene.data`, and a cell one like `
 """
 
 import io
+import posixpath
 import struct
 import warnings
 from collections.abc import Iterator
@@ -39,7 +40,7 @@ from rctv.io._tree.node import Node
 
 _V5_COMPRESSED, _V5_HEADER_BYTES = 15, 128
 _ENOUGH_TO_LIST = 1 << 18  # of a variable's bytes, to get at its name and size
-_SMALL_STRUCT_BYTES, _MOST_ELEMENTS = 1 << 22, 64
+_SMALL_STRUCT_BYTES, _MOST_ELEMENTS, _MOST_NESTING = 1 << 22, 64, 8
 
 
 def open_matlab(request: Request) -> Source:
@@ -179,17 +180,7 @@ def _flattened(name: str, values: Any) -> Iterator[tuple[str, Array]]:
 class Hdf5Source(_MatlabSource):
     def __init__(self, request: Request) -> None:
         self._tree = tree = Hdf5Tree(request.path)
-        self._nodes = {
-            name[1:].replace("/", "."): node
-            for name, node in tree.arrays.items()
-            if not name.startswith("/#")
-        } | {
-            f"{name[1:].replace('/', '.')}{{{number}}}": tree.arrays[target]
-            for name, node in tree.arrays.items()
-            if node.attrs.get("MATLAB_class") == "cell" and prod(node.shape) <= _MOST_ELEMENTS
-            for number, target in enumerate(tree.referenced(name), 1)
-            if target in tree.arrays and not name.startswith("/#")
-        }
+        self._nodes = dict(_members(tree, "/", "", 0))
         variables = {name: _describe(node) for name, node in self._nodes.items()}
         if not any(len(one.shape) > 2 for one in variables.values()):
             for name in tree.outside:
@@ -219,6 +210,36 @@ class Hdf5Source(_MatlabSource):
                 pixels = slice(top + rows.start, top + rows.stop)
                 block[:, index] = stored[pixels] if pixels_first else stored[:, pixels].T
             return block
+
+
+def _members(tree: Hdf5Tree, path: str, name: str, depth: int) -> Iterator[tuple[str, Node]]:
+    """Yield the arrays at or within `path` by their names in MATLAB, following references.
+
+    A cell array holds a reference to each cell. So does each field of an array of structs.
+    """
+    if depth > _MOST_NESTING:
+        return
+    if (node := tree.arrays.get(path)) is not None:
+        yield name, node
+        if node.attrs.get("MATLAB_class") == "cell":
+            for number, target in _elements(tree, node):
+                yield from _members(tree, target, f"{name}{{{number}}}", depth + 1)
+        return
+    for child in (*tree.arrays, *tree.groups):
+        parent, field = posixpath.split(child)
+        if parent != path or not field or field.startswith("#"):
+            continue
+        node = tree.arrays.get(child)
+        if name and node and node.dtype.kind == "O" and "MATLAB_class" not in node.attrs:
+            for number, target in _elements(tree, node):
+                element = name if prod(node.shape) == 1 else f"{name}({number})"
+                yield from _members(tree, target, f"{element}.{field}", depth + 1)
+        else:
+            yield from _members(tree, child, f"{name}.{field}".lstrip("."), depth + 1)
+
+
+def _elements(tree: Hdf5Tree, node: Node) -> Iterator[tuple[int, str]]:
+    return enumerate(tree.referenced(node.name, _MOST_ELEMENTS), 1)
 
 
 def _describe(node: Node) -> Variable:

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -56,16 +56,16 @@ class ClassicTree(Tree):
                 yield file
 
     @contextmanager
-    def opened(self, name: str) -> Iterator[Any]:
+    def arrays_opened(self) -> Iterator[Callable[[str], Any]]:
         with self._file() as file:
-            yield _Copying(file.variables[name[1:]].data)
+            yield lambda name: _Copying(file.variables[name[1:]].data)
 
 
 class _Copying:
     """Copies out of a memory map, so that it can go."""
 
     def __init__(self, mapped: Array) -> None:
-        self._mapped = mapped
+        self._mapped, self.shape = mapped, mapped.shape
 
     def __getitem__(self, index: Any) -> Array:
         return np.array(self._mapped[index])

@@ -4,7 +4,7 @@ import logging
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
@@ -19,7 +19,7 @@ from rctv.io._core.format import Request
 from rctv.io._core.raw import Layout, RawSource
 from rctv.io._core.scene import Metadata, completed
 from rctv.io._core.sink import Writer
-from rctv.io._core.source import Source, Window, check_length
+from rctv.io._core.source import MAX_STATED_BANDS, Source, Window, check_bands, check_length
 from rctv.io._formats.tiff.microscopy import Rewrite, describe, shaped_wavelengths
 from rctv.io._gdal.dataset import dataset, spans
 from rctv.io._gdal.tags import raster_metadata
@@ -109,6 +109,7 @@ def open_stack(request: Request, notes: list[str]) -> Source | None:
     path = request.path
     with _complaints() as complaints, tifffile.TiffFile(path) as tiff:
         first = tiff.pages.first
+        _check_planes(path, tiff)
         pages = [page for page in tiff.pages if _is_image(page)]
         is_geo = any(code in first.tags for code in _GEO_TAGS)
         # GDAL copies a stack's description into a file that is laid out otherwise.
@@ -133,7 +134,8 @@ def open_stack(request: Request, notes: list[str]) -> Source | None:
             and (is_geo or not (named or request.band_axis is not None))
         ):
             return None
-        source = StackSource(path, tiff, series, _axes(request, series, named, described))
+        axes = _axes(request, series, named, described)
+        source = StackSource(path, tiff, series, axes)
         with _open_page(path, series.pages[0].offset) as opened:
             page = raster_metadata(opened, source.notes)
         if source.band_axis is not None and series.letters[source.band_axis] != "S":
@@ -146,7 +148,32 @@ def open_stack(request: Request, notes: list[str]) -> Source | None:
             tiff, series.kind, series.letters, source, described
         )
         source.metadata = completed(source.metadata, _without_defaults(page, source.metadata))
+    if request.band_axis is None and _planes_are_a_guess(source, series, axes):
+        source.notes.append(unnamed_axis_note(path.name, series.shape, 0))
     return source
+
+
+def _check_planes(path: Path, tiff: Any) -> None:
+    """Refuse too many planes before tifffile makes an object of each."""
+    for count in re.findall(r'Size[CZT]="(\d+)"', tiff.pages.first.description):
+        check_bands(path, int(count))
+    with suppress(IndexError):
+        tiff.pages[MAX_STATED_BANDS]
+        check_bands(path, f"over {MAX_STATED_BANDS}")
+
+
+def _planes_are_a_guess(source: Source, series: _Series, axes: Axes) -> bool:
+    """Tell whether a stack's planes were taken for bands with nothing to show that they are.
+
+    tifffile calls the first axis of any array channels in an ImageJ or OME file. So that name is
+    doubted too, if there are more channels than columns.
+    """
+    metadata, letter = source.metadata, series.letters[0]
+    described = metadata.wavelengths is not None or metadata.band_names is not None
+    if source.band_axis != 0 or described or axes.note:
+        return False
+    doubted = series.kind != "shaped" and source.shape[2] > source.shape[1]
+    return letter in "IQZT" or (letter == "C" and doubted)
 
 
 def _without_defaults(page: Metadata, own: Metadata) -> Metadata:

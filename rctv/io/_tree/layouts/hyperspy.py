@@ -1,9 +1,11 @@
 """HyperSpy's .hspy and .zspy."""
 
+import re
+from collections.abc import Iterator
 from typing import Any
 
 from rctv.io._tree import signals
-from rctv.io._tree.node import Node, Tree, TreeLayout, matching
+from rctv.io._tree.node import Node, Tree, TreeLayout, matching, plain
 
 
 def _cubes(tree: Tree) -> list[str]:
@@ -11,25 +13,34 @@ def _cubes(tree: Tree) -> list[str]:
     return matching(tree, "/Experiments/[^/]+/data") if known else []
 
 
+def _axis(tree: Tree, group: str) -> dict[str, Any]:
+    axis = dict(tree.groups.get(group, {}))
+    if f"{group}/axis" in tree.arrays:  # unevenly spaced
+        axis["axis"] = tree.load(f"{group}/axis")
+    if f"{group}/x" in tree.groups:  # what the axis's expression is a function of
+        axis["x"] = _axis(tree, f"{group}/x")
+    return axis
+
+
 def _axes(tree: Tree, node: Node) -> list[dict[str, Any]]:
-    axes = []
-    for index, size in enumerate(node.shape):
-        group = f"{node.group}/axis-{index}"
-        axes.append({**tree.groups.get(group, {}), "size": size})
-        if f"{group}/axis" in tree.arrays:  # unevenly spaced
-            axes[-1]["axis"] = tree.load(f"{group}/axis")
-    return axes
+    sizes = enumerate(node.shape)
+    return [_axis(tree, f"{node.group}/axis-{index}") | {"size": size} for index, size in sizes]
+
+
+def _settings(tree: Tree, top: str) -> Iterator[tuple[str, Any]]:
+    """Yield the metadata under `top` by flat names. A list is an array named `_list_NAME`."""
+    for group, attrs in tree.groups.items():
+        if group.startswith(top) and "/_" not in f"/{group.removeprefix(top)}":
+            prefix = group.removeprefix(top).replace("/", ".")
+            yield from ((f"{prefix}.{name}", value) for name, value in attrs.items())
+            for node in tree.arrays.values():
+                named = node.group == group and re.fullmatch("_(?:list|tuple)_(.+)", node.leaf)
+                if named and len(node.shape) == 1 and node.dtype.kind != "V":
+                    yield f"{prefix}.{named[1]}", [plain(one) for one in tree.load(node.name)]
 
 
 def _describe(tree: Tree, node: Node) -> dict[str, Any]:
-    top = f"{node.group}/metadata/"
-    settings = {
-        f"{group.removeprefix(top).replace('/', '.')}.{name}": value
-        for group, attrs in tree.groups.items()
-        if group.startswith(top) and "/_" not in group.removeprefix(node.group)
-        for name, value in attrs.items()
-    }
-    values = signals.describe(_axes(tree, node), settings)
+    values = signals.describe(_axes(tree, node), dict(_settings(tree, f"{node.group}/metadata/")))
     return values | {"extra": values["extra"] | {"tags": {}}}
 
 

@@ -35,9 +35,17 @@ def _grid(root: Any, columns: int) -> tuple[float, ...]:
     return _PIXEL_METRES, 0.0, west - margin, 0.0, -_PIXEL_METRES, north + margin
 
 
+def _error_matrix(tree: Tree, node: Node) -> str | None:
+    """Find the array whose codes mark defective, saturated and failed values. 0 is a good one."""
+    start = node.name.removesuffix("Cube")
+    names = (f"{start}PIXEL_{kind}_ERR_MATRIX" for kind in ("L2", "SAT"))
+    return next((name for name in names if name in tree.arrays), None)
+
+
 LAYOUT = TreeLayout(
     name="PRISMA",
     cubes=lambda tree: matching(tree, r"/HDFEOS/SWATHS/PRS_L\w+_HCO/Data Fields/(VNIR|SWIR)_Cube"),
+    flags=_error_matrix,
     dims=lambda tree, node: ("rows", "bands", "columns"),
     describe=_describe,
     wavelength_units="nm",
