@@ -20,16 +20,19 @@ class Stored:
     """A cube, or a window of one, as an array or a file holds it.
 
     `masked` marks whole pixels. `markers` are values that stand for nodata without being declared.
+    `flagged` marks the single values that a product's own flags call bad.
     """
 
     values: Array
     masked: Array | None = None
     nodata: float | None = None
     markers: tuple[float, ...] = ()
+    flagged: Array | None = None
 
     def crop(self, window: tuple[slice, slice]) -> "Stored":
         masked = None if self.masked is None else self.masked[window]
-        return replace(self, values=self.values[window], masked=masked)
+        flagged = None if self.flagged is None else self.flagged[window]
+        return replace(self, values=self.values[window], masked=masked, flagged=flagged)
 
     def floats(self, bands: Array, *, copy: bool = True) -> Array:
         """Return the chosen bands as floats, with NaN for all that is invalid.
@@ -39,6 +42,8 @@ class Stored:
         every = len(bands) == self.values.shape[2]
         values = self.values if every else self.values.take(bands, axis=2)
         invalid = invalid_values(values, self.nodata, self.masked)
+        if self.flagged is not None:
+            invalid |= self.flagged[..., bands]
         for marker in (*self.markers, *find_markers(values, invalid)):
             invalid |= values == marker
         return with_nan(values, invalid, copy=copy and every)

@@ -13,7 +13,8 @@ _BLOCK_VALUES = 1 << 18
 
 def read_stored(source: Source, window: Window) -> Stored:
     markers = tuple(fill.value for fill in source.fills if fill.marker and fill.value is not None)
-    return Stored(source.read(window), source.read_mask(window), source.metadata.nodata, markers)
+    values, flagged = source.read(window), source.flagged(window) if source.flagged else None
+    return Stored(values, source.read_mask(window), source.metadata.nodata, markers, flagged)
 
 
 def residual_of(stored: Stored, written: Array) -> Array:

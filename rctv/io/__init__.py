@@ -141,13 +141,12 @@ def _reopened(scene: Scene) -> Source | None:
 def _marked(array: Array, mask: Array, output: Output, scene: Scene | None) -> Array:
     """Return `array` with a marker under `mask`. Fill and flagged values are put back."""
     nodata = output.metadata.nodata
-    if scene is not None and scene._flagged is not None and scene.data.shape == array.shape:
-        flagged = mask & scene._flagged
-        array[flagged], mask = scene.data[flagged], mask & ~flagged
-    if scene is not None and scene._masked is not None and scene.data.shape == array.shape:
-        if not scene._has_mask or (nodata is None and array.dtype.kind != "f"):
-            filled = mask & scene._masked[..., None]
-            array[filled], mask = scene.data[filled], mask & ~filled
+    if scene is not None and scene.data.shape == array.shape:
+        kept = np.zeros_like(mask) if scene._flagged is None else mask & scene._flagged
+        can_be_marked = scene._has_mask and (nodata is not None or array.dtype.kind == "f")
+        if scene._masked is not None and not can_be_marked:
+            kept |= mask & scene._masked[..., None]
+        array[kept], mask = scene.data[kept], mask & ~kept
     if not mask.any():
         return array
     if nodata is None and array.dtype.kind != "f":

@@ -15,7 +15,7 @@ from rctv.io._core.disk import Disk
 from rctv.io._core.format import formats
 from rctv.io._core.scene import PER_BAND, Metadata, nodata_as, same_fields, stated
 from rctv.io._core.sink import NewCube, Writer
-from rctv.io._core.source import Shape, Source, Window
+from rctv.io._core.source import Shape, Source, Window, window_shape
 from rctv.io._core.staging import check_folder, check_target, staged, writing
 
 Write = Callable[[Window, Array, Array | None], None]
@@ -84,16 +84,29 @@ class Output:
 
     @contextmanager
     def open(self) -> Iterator[Write]:
-        """Yield `write(window, block, masked)`. The file appears only if the block succeeds."""
+        """Yield `write(window, block, masked)`. The file appears only if the block succeeds.
+
+        Each pixel is written once. The last one completes the file, so that of several outputs,
+        none is put in place before all are known to fit on the disk.
+        """
         size = self._writer.disk_bytes(prod(self._shape) * self.dtype.itemsize)
         disk = Disk()
         cube = NewCube(self._shape, self.dtype, self.metadata, disk, self._geolocation)
 
+        unwritten = self._shape[0] * self._shape[1]
+
         def write(window: Window, block: Array, masked: Array | None) -> None:
+            nonlocal unwritten
             with writing(self.path), disk.guarded():
                 sink.write(window, block.astype(self.dtype, copy=False))
                 if masked is not None and self._has_mask:
                     sink.write_mask(window, masked)
+                if (unwritten := unwritten - prod(window_shape(window))) == 0:
+                    finish()
+
+        def finish() -> None:
+            sink.finish()
+            disk.close()
 
         with staged(
             self._targets, overwrite=self._overwrite, size=size, sidecars=_SIDECARS
@@ -102,8 +115,9 @@ class Output:
                 with writing(self.path), disk.guarded():
                     sink = self._writer.create(paths, cube)
                 yield write
-                with writing(self.path), disk.guarded(), disk:
-                    sink.finish()
+                if unwritten:
+                    with writing(self.path), disk.guarded():
+                        finish()
             finally:
                 with suppress(Exception), disk.guarded():  # the first failure is the one to report
                     disk.close()

@@ -9,7 +9,10 @@ import h5py
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
+import tifffile
 import zarr
+from scipy.io import savemat
 
 from rctv import io
 from rctv.errors import InputError
@@ -208,3 +211,74 @@ def test_a_container_that_is_cut_short_or_is_something_else(tmp_path, name):
         (tmp_path / name).write_bytes(damaged)
         with pytest.raises(InputError, match=f"{name}.* again"):
             io.read(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("offsets", "needed"),
+    [
+        ("", 84),
+        ("<ImageOffset>10</ImageOffset><PixelOffset>4</PixelOffset>", 176),
+        ("<ImageOffset>100</ImageOffset><LineOffset>-20</LineOffset>", 114),
+    ],
+)
+def test_a_raw_band_of_a_vrt_needs_its_last_byte(tmp_path, offsets, needed):
+    inside = f'<SourceFilename relativeToVRT="1">a.bin</SourceFilename>{offsets}'
+    inner = vrt(tmp_path / "a.vrt", "", band='subClass="VRTRawRasterBand"', inside=inside)
+    for path in (inner, vrt(tmp_path / "b.vrt", "a.vrt")):
+        (tmp_path / "a.bin").write_bytes(b"\1" * needed)
+        assert (io.read(path).data == 257).all()
+        (tmp_path / "a.bin").write_bytes(b"\1" * (needed - 1))
+        with pytest.raises(InputError, match=f"{needed - 1} bytes.* {needed} bytes"):
+            io.read(path)
+
+
+@pytest.mark.parametrize(
+    ("driver", "name"),
+    [("EHdr", "a.bil"), ("PDS4", "a.xml"), ("netCDF", "a.nc"), ("ERS", "a.ers"), ("JPEG", "a.jpg")],
+)
+def test_a_short_file_is_refused_alone_and_behind_a_vrt(tmp_path, driver, name):
+    io.write(tmp_path / "a.tif", np.random.default_rng(0).integers(1, 255, (60, 300, 1), "u1"))
+    rasterio.shutil.copy(tmp_path / "a.tif", tmp_path / name, driver=driver)
+    (tmp_path / "a.tif").unlink()
+    rasterio.shutil.copy(tmp_path / name, tmp_path / "b.vrt", driver="VRT")
+    data = max(tmp_path.iterdir(), key=lambda file: file.stat().st_size)
+    assert io.read(tmp_path / "b.vrt").data.tolist() == io.read(tmp_path / name).data.tolist()
+    data.write_bytes(data.read_bytes()[:-400])
+    for path in (tmp_path / name, tmp_path / "b.vrt"):
+        with pytest.raises(InputError, match="again"):
+            io.read(path)
+
+
+@pytest.mark.parametrize("smaller", [CUBE[:4], CUBE[:, :6], CUBE[..., :4]])
+def test_a_source_that_is_smaller_than_its_vrt_says(tmp_path, smaller):
+    io.write(tmp_path / "a.tif", CUBE)
+    rasterio.shutil.copy(tmp_path / "a.tif", tmp_path / "a.vrt", driver="VRT")
+    io.write(tmp_path / "a.tif", smaller, overwrite=True)
+    with pytest.raises(InputError, match=r"a\.vrt reads it as"):
+        io.read(tmp_path / "a.vrt")
+
+
+def test_a_million_bands_are_refused_before_any_value_is_read(tmp_path, monkeypatch):
+    shape = (2, 2, 10**6)
+    for name, stored in (("a.h5", shape), ("a.mat", shape[::-1])):
+        with h5py.File(tmp_path / name, "w") as file:
+            file.create_dataset("cube", stored, "u1", chunks=(2, 2, 2))
+    zarr.create_array(tmp_path / "a.zarr", shape=shape, dtype="u1", chunks=(2, 2, 3))
+    zeros = np.zeros(shape, "u1")
+    np.save(tmp_path / "a.npy", zeros)
+    np.savez(tmp_path / "a.npz", cube=zeros)
+    savemat(tmp_path / "5.mat", {"cube": zeros})
+    tifffile.imwrite(tmp_path / "a.tif", zeros.T, imagej=True, truncate=True)
+    described = '<OME><Image><Pixels SizeX="2" SizeY="2" SizeC="1000000"/></Image></OME>'
+    tifffile.imwrite(tmp_path / "ome.tif", zeros[..., 0], description=described, metadata=None)
+    headers = {
+        "envi": "ENVI\nsamples=2\nlines=2\nbands=1000000\ndata type=1\n",
+        "esri": "NROWS 2\nNCOLS 2\nNBANDS 1000000\n",
+    }
+    for name, text in headers.items():
+        (tmp_path / f"{name}.bil").write_bytes(bytes(8))
+        (tmp_path / f"{name}.hdr").write_text(text)
+    monkeypatch.setattr("rctv.io._core.source.Source.read", None)
+    for path in [*tmp_path.iterdir(), vrt(tmp_path / "a.vrt", "esri.bil")]:
+        with pytest.raises(InputError, match="claims 1000000 bands"):
+            open_source(path)
