@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rctv._cube import check_integer
+from rctv._cube import MAX_BANDS, check_integer
 from rctv.errors import InputError
 from rctv.io._core.format import Format, Request, formats
 from rctv.io._core.scene import is_nodata, nodata_as
@@ -47,7 +47,7 @@ def open_source(
     _join_band_nodata(source)
     if nodata is not None:
         _declare(source, nodata)
-    if inspect:
+    if inspect and source.shape[2] <= MAX_BANDS:  # a cube with more is refused, so spare the wait
         inspect_values(source, nodata_given=nodata is not None)
     return source
 

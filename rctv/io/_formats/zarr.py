@@ -102,7 +102,7 @@ class ZarrTree(Tree):
         if name in self._refusals:
             raise InputError(
                 f"In {self.path}, {name[1:] or 'the array'} cannot be read: "
-                f"{self._refusals[name]}. Save it as plain numbers, with a usual compression."
+                f"{self._refusals[name]}. Copy it again, or save it as plain numbers."
             )
         return zarr.open_array(store, path=f"{self._top}{name}".strip("/"), mode="r")
 
@@ -141,7 +141,14 @@ def _description(folder: Folder) -> tuple[Json, Json]:
     """Read the description of a group or an array, and its attributes."""
 
     def loaded(name: str) -> Json:
-        return dict(json.loads((folder / name).read_bytes())) if (folder / name).exists() else {}
+        try:
+            return (
+                dict(json.loads((folder / name).read_bytes())) if (folder / name).exists() else {}
+            )
+        except ValueError as error:
+            raise InputError(
+                f"{folder / name} is not valid JSON: {error}. Correct it, or copy it again."
+            ) from None
 
     if described := loaded("zarr.json"):
         return described, dict(described.get("attributes") or {})

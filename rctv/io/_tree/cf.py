@@ -60,6 +60,14 @@ def describe(
                 values[name] = np.resize(listed, bands)
             else:
                 notes.append(f"The {key} of {node.name} does not suit its bands, and is not used.")
+    if _is_unpacked(node):
+        notes.append(
+            f"The valid range of {node.name} is given in floats, so it is taken to hold for the "
+            "values after scale_factor and add_offset."
+        )
+    listed = attrs.get("wavelengths", attrs.get("wavelength"))
+    if "wavelengths" not in values and isinstance(listed, list) and not len(numbers_in(listed)):
+        notes.append(f"The wavelengths of {node.name} are not all numbers, so they are not used.")
     if units := units_of(node):
         values["units"] = (units,) * bands
     root = tree.groups.get("/", {})
@@ -83,37 +91,47 @@ def units_of(node: Node) -> str | None:
 
 def valid_range(node: Node) -> tuple[float, float]:
     """Return the lowest and the highest valid value as stored, or infinity for no limit."""
-    attrs, dtype = node.attrs, unsigned(node)
-    given = [attrs.get("valid_min"), attrs.get("valid_max")]
-    if len(numbers_in(both := attrs.get("valid_range"))) == 2:
+    limits, dtype = _stated_range(node), unsigned(node)
+    if _is_unpacked(node):
+        limits = _packed(node, limits).round().tolist()
+    if dtype.kind != "f":
+        limits[0] = math.ceil(limits[0]) if limits[0] > np.iinfo(dtype).min else -np.inf
+        limits[1] = math.floor(limits[1]) if limits[1] < np.iinfo(dtype).max else np.inf
+    return (limits[0], limits[1]) if limits[0] < limits[1] else (-np.inf, np.inf)
+
+
+def _stated_range(node: Node) -> list[float]:
+    given = [node.attrs.get("valid_min"), node.attrs.get("valid_max")]
+    if len(numbers_in(both := node.attrs.get("valid_range"))) == 2:
         given = numbers_in(both).tolist() if isinstance(both, str) else np.ravel(both).tolist()
     limits = [-np.inf, np.inf]
     for side, value in enumerate(given):
         if len(number := numbers_in(value)) == 1 and np.isfinite(number[0]):
             limits[side] = _as_stored(node, value if isinstance(value, int) else float(number[0]))
-    if dtype.kind != "f":
-        if any(isinstance(value, float) for value in given):
-            limits = _packed(node, limits)
-        low, high = np.iinfo(dtype).min, np.iinfo(dtype).max
-        limits[0] = math.ceil(limits[0]) if limits[0] > low else -np.inf
-        limits[1] = math.floor(limits[1]) if limits[1] < high else np.inf
-    return (limits[0], limits[1]) if limits[0] < limits[1] else (-np.inf, np.inf)
+    return limits
 
 
-def _packed(node: Node, limits: list[float]) -> list[float]:
-    """Convert the limits of packed integers, if they are given as floats, to stored values.
+def _is_unpacked(node: Node) -> bool:
+    """Tell whether the range of packed integers is given in the values that they stand for.
 
-    CF wants stored values there, but many files give unpacked ones. They are taken for unpacked
+    CF wants stored values there, but many files give unpacked ones. Floats are taken for those,
     unless they would then lie far outside what the integers can hold.
     """
+    floats = [one for one in _stated_range(node) if isinstance(one, float) and np.isfinite(one)]
+    if node.dtype.kind == "f" or not floats:
+        return False
+    stored, span = _packed(node, floats), 256.0**node.dtype.itemsize
+    return stored.tolist() != floats and bool((np.abs(stored) < _FAR_OUTSIDE * span).all())
+
+
+def _packed(node: Node, limits: list[float]) -> Array:
+    """Convert unpacked limits to stored values: the widest, if the bands differ in scale."""
     scale = numbers_in(node.attrs.get("scale_factor", 1))
     offset = numbers_in(node.attrs.get("add_offset", 0))
-    if not (len(set(scale)) == len(set(offset)) == 1 and scale[0]):
-        return [-np.inf, np.inf]
-    stored = np.sort((np.array(limits, float) - offset[0]) / scale[0])
-    if (np.abs(stored[np.isfinite(stored)]) > _FAR_OUTSIDE * 256.0**node.dtype.itemsize).any():
-        return limits
-    return stored.round().tolist() if (scale[0], offset[0]) != (1, 0) else limits
+    if not (len(scale) and scale.all() and len(offset)):
+        return np.array(limits)
+    stored = (np.array(limits)[:, None, None] - offset[:, None]) / scale
+    return np.array([stored.min(), stored.max()][: len(limits)])
 
 
 def nodata_of(node: Node) -> float | None:

@@ -58,6 +58,14 @@ def test_values_outside_the_valid_range_stay_missing(tmp_path, dtype, outside, a
         np.testing.assert_array_equal(file["r"], stored)
 
 
+def test_a_range_in_unpacked_values_gets_a_note(tmp_path):
+    for limits, count in (([0.0, 3000.0], 1), ([0, 6000], 0)):
+        attrs = {"valid_range": limits, "scale_factor": 0.5}
+        zarr.create_array(tmp_path / "a.zarr", data=CUBE, attributes=attrs, overwrite=True)
+        assert len(open_source(tmp_path / "a.zarr").notes) == count
+        assert not io.read(tmp_path / "a.zarr").invalid.any()
+
+
 def test_each_part_of_a_joined_cube_has_its_own_range(tmp_path):
     with h5py.File(tmp_path / "a.nc", "w") as file:
         for name, bands, high in (("blue", [0, 1], 9000), ("red", [2, 3, 4], 4000)):
