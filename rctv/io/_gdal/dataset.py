@@ -2,6 +2,7 @@
 
 import tempfile
 import textwrap
+import threading
 import uuid
 import warnings
 from collections.abc import Iterator, Mapping
@@ -37,6 +38,9 @@ _NOT_LOCAL = (
     "NGW OGCAPI PLMOSAIC PLSCENES PostGISRaster STACIT STACTA TileDB TopoJSON WCS WMS WMTS Zarr"
 )
 
+# Resizing the cache flushes it with the GIL held, which a thread that writes would wait for.
+_CACHE_LOCK = threading.RLock()
+
 Transform = tuple[float, ...]
 
 
@@ -45,9 +49,16 @@ def settings() -> Iterator[Any]:
     import rasterio
 
     options = {"GDAL_TIFF_INTERNAL_MASK": True, **_STRICT, **_OFFLINE}
-    with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, **options) as env:
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        yield env
+    env = rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, **options)
+    with _CACHE_LOCK:
+        env.__enter__()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            yield env
+    finally:
+        with _CACHE_LOCK:
+            env.__exit__()
 
 
 @contextmanager
@@ -118,12 +129,15 @@ def new_dataset(disk: Disk, path: Path, driver: str, **options: Any) -> Iterator
         yield opened
 
 
-def flush_blocks() -> None:
-    """Have GDAL write its cached blocks now, and not in the middle of reading another file."""
+@contextmanager
+def blocks_flushed() -> Iterator[None]:
+    """Have GDAL write out the blocks that it caches now, and not while it reads some other file."""
     import rasterio
 
-    with rasterio.Env(GDAL_CACHEMAX=0):
-        pass
+    with _CACHE_LOCK:
+        yield
+        with rasterio.Env(GDAL_CACHEMAX=0):
+            pass
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from rctv.io._fields import envi_header
 from rctv.io._formats._local_only import local_files
 from rctv.io._formats.tiff.stack import open_stack
 from rctv.io._gdal import side_files
-from rctv.io._gdal.dataset import dataset, flush_blocks, new_dataset, placement, spans
+from rctv.io._gdal.dataset import blocks_flushed, dataset, new_dataset, placement, spans
 from rctv.io._gdal.source import RasterSource
 from rctv.io._gdal.tags import store_metadata
 
@@ -67,12 +67,12 @@ class TiffSink(Sink):
         store_metadata(self._opened, metadata)
 
     def write(self, window: Window, block: Array) -> None:
-        self._opened.write(bands_first(block, block.dtype), window=spans(window))
-        flush_blocks()
+        with blocks_flushed():
+            self._opened.write(bands_first(block, block.dtype), window=spans(window))
 
     def write_mask(self, window: Window, masked: Array) -> None:
-        self._opened.write_mask(~masked, window=spans(window))
-        flush_blocks()
+        with blocks_flushed():
+            self._opened.write_mask(~masked, window=spans(window))
 
 
 def _with_resolution(metadata: Metadata) -> Metadata:
