@@ -102,7 +102,7 @@ def valid_range(node: Node) -> tuple[float, float]:
 
 def _stated_range(node: Node) -> list[float]:
     given = [node.attrs.get("valid_min"), node.attrs.get("valid_max")]
-    if len(numbers_in(both := node.attrs.get("valid_range"))) == 2:
+    if len(numbers_in(both := node.attrs.get("valid_range", ()))) == 2:
         given = numbers_in(both).tolist() if isinstance(both, str) else np.ravel(both).tolist()
     limits = [-np.inf, np.inf]
     for side, value in enumerate(given):

@@ -49,10 +49,9 @@ def describe(axes: Sequence[Axis], settings: Mapping[str, Any]) -> dict[str, Any
         return values
     spectral = axes[bands]
     values["wavelength_units"] = _text(spectral.get("units"))
-    if UNORDERED in kept and len(listed := numbers_in(kept[UNORDERED])) == spectral["size"]:
-        del kept[UNORDERED]
-        units = _text(kept.pop(f"{UNORDERED}_units", None))
-        values |= {"wavelengths": listed, "wavelength_units": units}
+    if len(numbers_in(kept.get(UNORDERED))) == spectral["size"]:
+        values["wavelengths"] = numbers_in(kept.pop(UNORDERED))
+        values["wavelength_units"] = _text(kept.pop(f"{UNORDERED}_units", None))
     elif (listed := _positions(spectral)) is None:
         values["note"] = (
             f"The spectral axis is given by the expression {str(spectral['expression'])[:80]}, "

@@ -120,7 +120,12 @@ INPUTS = ["GTiff", "VRT", "HFA", "ENVI", *OUTPUTS]
 
 
 @pytest.mark.parametrize(
-    ("first", "seed"), [(first, seed) for n, first in enumerate(INPUTS, 1) for seed in (0, n)]
+    ("first", "seed"),
+    [
+        pytest.param(first, seed, marks=[pytest.mark.slow] * ((n, seed) != (1, 0)))
+        for n, first in enumerate(INPUTS, 1)
+        for seed in (0, n)
+    ],
 )
 def test_nothing_is_lost_in_silence_between_any_two_formats(tmp_path, noted, first, seed):
     described_at_random(original := tmp_path / "original.tif", seed)

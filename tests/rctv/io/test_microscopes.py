@@ -36,6 +36,7 @@ def test_a_ripple_file_becomes_a_hyperspy_file(tmp_path):
         assert [energy[key] for key in ("offset", "scale", "units")] == [700, 8, "eV"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     ("name", "shape", "units"),
