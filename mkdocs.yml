@@ -58,6 +58,7 @@ nav:
       - networks.md
       - adding-a-method.md
       - own-prior.md
+      - own-network.md
       - outside-methods.md
       - data.md
       - report.md

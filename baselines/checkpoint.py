@@ -1,6 +1,7 @@
 """Any PyTorch network as a method: its class, and a file of its weights."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from rctv._cube import Array, as_cube, check_unit_range
 from rctv.baselines._networks import entry
+from rctv.baselines._networks.weights import read_record
 from rctv.baselines._shared.outside import checked_estimate
+from rctv.errors import UnavailableError
 
 
 def denoise(
@@ -80,4 +83,9 @@ def fingerprint(parameters: Mapping[str, Any]) -> str:
 
 
 def table_note(parameters: Mapping[str, Any]) -> str:
+    """Says how long rctv-train trained these weights, if it did, and whether a GPU was timed."""
+    entry.require_torch()
+    with suppress(UnavailableError, KeyError):
+        name = read_record(Path(str(parameters["weights"])).expanduser())["network"]
+        return entry.table_note(name, parameters)
     return "" if fingerprint(parameters) == "cpu" else "Timed on a GPU."

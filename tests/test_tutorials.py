@@ -5,10 +5,12 @@ import io
 import re
 import runpy
 import shlex
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import rctv
 from rctv import _cli
@@ -27,17 +29,22 @@ def follow(page, workspace, monkeypatch):
             Path(name).write_text(text, "utf-8")
         elif language == "sh":
             for line in text.replace("\\\n", "").splitlines():
-                printed = typed(shlex.split(line.removeprefix("PYTHONPATH=.")), workspace)
+                words = shlex.split(line.removeprefix("PYTHONPATH=."))
+                settings = list(takewhile(lambda word: "=" in word, words))
+                environment = dict(word.split("=") for word in settings)
+                printed = typed(words[len(settings) :], workspace, environment)
         elif language == "text":
             assert " ".join(text.split()) in " ".join(printed.split())
         elif language == "latex":
             assert all(Path(path).is_file() for path in re.findall(r"{(report/.+)}", text))
 
 
-def typed(words, workspace):
+def typed(words, workspace, environment):
     command, *arguments = words
-    if command in ("rctv-bench", "rctv-report"):
-        done = workspace.run(command.removeprefix("rctv-"), *arguments)
+    if arguments[:2] == ["-m", "rctv.experiments.tune"]:
+        command, arguments = "rctv-tune.cli", arguments[2:]
+    if command in ("rctv-bench", "rctv-report", "rctv-train", "rctv-tune.cli"):
+        done = workspace.run(command.removeprefix("rctv-"), *arguments, **environment)
         assert done.returncode == 0, done.stderr
         return done.stdout + done.stderr
     printed = io.StringIO()
@@ -74,3 +81,19 @@ def test_compare_a_method(project, monkeypatch):
     assert table.loc["mpsnr", "Median + PCA"] > table.loc["mpsnr", "Noisy"] + 10
     assert table.loc["mpsnr p against the best"].count() == 3  # the case, and two methods
     assert len(list(Path("report/figures").glob("*.png"))) == 2
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("deep_extra")
+def test_own_network(project, monkeypatch):
+    follow("own-network.md", project, monkeypatch)
+    table = pd.read_csv("report/tables/adhoc-synthetic-stated.csv", index_col="metric")
+    assert table.loc["mpsnr", "My network"] > table.loc["mpsnr", "Noisy"] + 3
+    assert "150 steps" in project.runs().set_index("method").note["my_net"]
+
+    page = (DOCS / "own-network.md").read_text("utf-8").replace("\\\n", "")
+    arguments = shlex.split(re.search(r" rctv-train (.*)", page)[1])
+    assert "up to date" in project.run("train", *arguments, RCTV_WEIGHTS="weights").stdout
+    Path("my_net.py").write_text(project.read("my_net.py").replace("ReLU", "GELU"), "utf-8")
+    edited = project.run("train", *arguments, RCTV_WEIGHTS="weights")
+    assert edited.returncode == 1 and "overwrite=true" in edited.stderr

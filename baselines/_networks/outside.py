@@ -65,9 +65,7 @@ class Wrapped(Network):
                 f"The network failed on {given}. Check layout, multiple and bands. {error}"
             ) from error
         if not isinstance(result, Tensor) or result.shape != batch.shape:
-            got = (
-                tuple(result.shape) if isinstance(result, Tensor) else type(result).__name__
-            )
+            got = tuple(result.shape) if isinstance(result, Tensor) else type(result).__name__
             raise InputError(
                 f"The network returned {got} for {given}. It must return one tensor of that shape: "
                 "check layout and multiple, or wrap it in a class that does."

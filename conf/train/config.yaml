@@ -30,7 +30,7 @@ hydra:
     template: |
       ${hydra.help.header}
 
-      network: grn_net, hsi_cnn, hsi_denet
+      network: grn_net, hsi_cnn, hsi_denet, or own for any torch.nn.Module
       schedule: cpu, full
 
       Any value below can be set, as in recipe.steps=500.

@@ -24,7 +24,8 @@ from rctv.baselines._networks.training.recipe import Recipe
 from rctv.errors import InputError
 from rctv.experiments.config.compose import group_options, put_overrides_first
 from rctv.experiments.config.noise import Noise, noise_case
-from rctv.experiments.config.scenes import find_scene, import_target, resolve_dataset
+from rctv.experiments.config.scenes import find_scene, resolve_dataset
+from rctv.experiments.train.architecture import Architecture
 from rctv.experiments.train.tracked_training import TrainingRun
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ def _train_or_refuse(config: DictConfig) -> int:
 
 def train(config: DictConfig) -> Path:
     """Train, resume or find the model that `config` describes; return its weights file."""
-    settings: Any = OmegaConf.to_container(config, resolve=True)
+    settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     recipe = _read_recipe(settings["recipe"])
     if not isinstance(settings["overwrite"], bool):
         raise InputError(f"overwrite must be true or false, but is {settings['overwrite']!r}.")
@@ -72,8 +73,9 @@ def train(config: DictConfig) -> Path:
     noises = {f"{p}/{case}": noise_case(case, p) for p in protocols for case in cases}
 
     require_torch()
-    architecture: Any = import_target(settings["network"]["_target_"])
     scenes = {name: find_scene(name, settings["dataset"]["loader"]).cube() for name in scene_names}
+    bands = min(cube.shape[2] for cube in scenes.values())
+    architecture = Architecture.of(settings["network"], recipe, bands)
     plan = {
         "network": architecture.name,
         "schedule": settings["schedule_name"],
@@ -82,6 +84,7 @@ def train(config: DictConfig) -> Path:
         "cases": cases,
         "protocols": protocols,
         "recipe": asdict(recipe),
+        **architecture.record,
     }
     published = settings["network"]["full"]
     record = plan | {
@@ -101,7 +104,7 @@ def train(config: DictConfig) -> Path:
 
 
 def _prepare(
-    architecture: Any,
+    architecture: Architecture,
     scenes: dict[str, Array],
     noises: dict[str, Noise],
     recipe: Recipe,
@@ -110,7 +113,7 @@ def _prepare(
     from rctv.baselines._networks.hardware import choose_device
     from rctv.baselines._networks.training.loop import Training
 
-    return Training(architecture, scenes, noises, recipe, choose_device(settings["device"]))
+    return Training(architecture.build, scenes, noises, recipe, choose_device(settings["device"]))
 
 
 def _run(
@@ -146,7 +149,7 @@ def _run(
             run.log(stop, metrics | {key: progress[key] for key in ("seconds", "cpu_seconds")})
             print(_progress_line(path.stem, stop, steps, metrics, progress["seconds"]), flush=True)
         _refuse_untrained(progress["validation_mpsnr"], training.noisy_mpsnr())
-        weights.save(path, training.network.state_dict(), record | hardware | progress)
+        weights.save(path, training.weights(), record | hardware | progress)
     checkpoint.unlink()
     print(f"Wrote {path} after {progress['cpu_seconds'] / 60:.1f} CPU-minutes.")
 
@@ -212,7 +215,7 @@ def _is_trained(path: Path, record: weights.Record) -> bool:
         return False
     if weights.read_record(path).get("identity") != record["identity"]:
         raise InputError(
-            f"{path} was trained with another recipe or on other data. Add overwrite=true to "
+            f"{path} was trained with another network, recipe or data. Add overwrite=true to "
             "replace it, or set RCTV_WEIGHTS to another folder."
         )
     return True

@@ -144,3 +144,60 @@ def test_the_schedules_are_valid_and_use_no_test_scene(network, schedule, scenes
     _refuse_test_scenes(list(config.dataset.scenes))
     assert len(config.dataset.scenes) == scenes
     assert recipe.smallest_scene <= min(config.dataset.loader.size)
+
+
+TIED = """
+from torch import nn
+
+def tied():
+    layer = nn.Conv3d(1, 1, 3, padding=1)
+    return nn.Sequential(layer, nn.Dropout(0.1), layer)
+"""
+OWN = ["network=own", "network.name=mine", "network.model._target_=tied_net.tied"]
+
+
+@pytest.fixture
+def tied_net(deep_extra, tmp_path, monkeypatch):
+    (tmp_path / "tied_net.py").write_text(TIED)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("RCTV_WEIGHTS", str(tmp_path))
+
+
+@pytest.mark.usefixtures("tied_net")
+def test_a_users_network_with_dropout_and_tied_layers_resumes_exactly(tmp_path):
+    import torch
+
+    from rctv.baselines._networks.training.loop import Training
+    from rctv.data_scripts import synthetic
+    from rctv.experiments.config.noise import noise_case
+    from rctv.experiments.train.architecture import Architecture
+
+    small = "recipe.batch=2", "recipe.patch=7", "recipe.held_out=8"
+    shape = "network.layout=volume", "network.multiple=4", "network.bands=5"
+    config = OmegaConf.to_container(configured(*OWN, *small, *shape), resolve=True)
+    recipe = Recipe(**config["recipe"])
+    build = Architecture.of(config["network"], recipe, 31).build
+    given = {"one": synthetic.load("one")}, {"c": noise_case("c")}, recipe, torch.device("cpu")
+    unbroken, resumed = Training(build, *given), Training(build, *given)
+    unbroken.advance(2)
+    weights.save(tmp_path / "state", unbroken.state(), {})
+    resumed.resume(weights.load(tmp_path / "state"))
+    assert unbroken.advance(2) == resumed.advance(2)
+    assert unbroken.validate() == resumed.validate()
+
+
+@pytest.mark.usefixtures("tied_net")
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ([*OWN, "network.name=../mine"], "network.name"),
+        ([*OWN, "network.name=grn_net"], "network.name"),
+        ([*OWN, "recipe.bypass=true"], "bypass=false"),
+        ([*OWN, "network.model._target_=torch.nn.Identity"], "no parameter"),
+        ([*OWN, "network.bands=40"], "at least 40"),
+        (["network._target_=tied_net.tied"], "network=own"),
+    ],
+)
+def test_a_users_network_that_cannot_be_trained_is_refused(overrides, message):
+    with pytest.raises(InputError, match=message):
+        train(configured("dataset=synthetic", "dataset.scenes=[one]", *overrides))

@@ -1,7 +1,7 @@
 """One training: its steps, its validation score and its resumable state."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
 
 import numpy as np
@@ -31,13 +31,12 @@ class Training:
 
     def __init__(
         self,
-        architecture: type[Network],
+        architecture: Callable[[], Network],
         scenes: Mapping[str, Array],
         noises: Mapping[str, Noise],
         recipe: Recipe,
         device: torch.device,
     ) -> None:
-        _check_scenes(scenes, architecture, recipe)
         self.recipe, self.device = recipe, device
         self.bfloat16 = recipe.bfloat16 and has_fast_bfloat16(device)
         self.step = 0
@@ -45,6 +44,7 @@ class Training:
             torch.manual_seed(recipe.seed)
             self.network = architecture()
             pins = self.network.start_with_bypass() if recipe.bypass else {}
+        _check_scenes(scenes, self.network, recipe)
         self.network.place(device)
         self._pins = {parameter: mask.to(device) for parameter, mask in pins.items()}
         self._optimisers = self._make_optimisers()
@@ -56,7 +56,7 @@ class Training:
         # Batch statistics would rescale the bypass, so with one the normalisation stays fixed.
         self.network.train(not self.recipe.bypass)
         stream = batches(self.network, self._scenes, self._noises, self.recipe, self.step)
-        with limited_threads():
+        with limited_threads(), torch.random.fork_rng(devices=[]):
             total = sum(self._learn(*batch) for batch in islice(stream, steps))
         if not np.isfinite(loss := float(total) / steps):
             raise InputError(
@@ -78,9 +78,13 @@ class Training:
         """What `validate` would give for a network that changes nothing."""
         return float(np.mean([mpsnr(clean, noisy) for noisy, clean in self._validation]))
 
+    def weights(self) -> dict[str, Tensor]:
+        """Copies, since a file cannot hold two names for one tensor, as tied layers have."""
+        return {name: value.clone() for name, value in self.network.state_dict().items()}
+
     def state(self) -> dict[str, Tensor]:
         """All that `resume` needs to go on exactly as if nothing had stopped."""
-        tensors = {f"network/{name}": value for name, value in self.network.state_dict().items()}
+        tensors = {f"network/{name}": value for name, value in self.weights().items()}
         for kind, optimiser in self._optimisers.items():
             for index, values in optimiser.state_dict()["state"].items():
                 tensors |= {f"{kind}/{index}/{name}": value for name, value in values.items()}
@@ -121,6 +125,8 @@ class Training:
         return optimisers
 
     def _learn(self, noisy: Tensor, clean: Tensor) -> Tensor:
+        # Dropout then draws the same in a resumed training as in an unbroken one.
+        torch.manual_seed(hash((self.recipe.seed, self.step)))
         with precision(self.device, self.bfloat16):
             estimate = self.network(noisy.to(self.device))
         loss = _LOSSES[self.recipe.loss](estimate - clean.to(self.device))
@@ -145,12 +151,12 @@ def _under(prefix: str, tensors: Mapping[str, Tensor]) -> dict[str, Tensor]:
     }
 
 
-def _check_scenes(scenes: Mapping[str, Array], architecture: type[Network], recipe: Recipe) -> None:
+def _check_scenes(scenes: Mapping[str, Array], network: Network, recipe: Recipe) -> None:
     band_counts: Sequence[int] = sorted({cube.shape[2] for cube in scenes.values()})
-    if len(band_counts) != 1 or band_counts[0] < architecture.bands:
+    if len(band_counts) != 1 or band_counts[0] < network.bands:
         raise InputError(
-            f"{architecture.name} trains on scenes with one band count of at least "
-            f"{architecture.bands}, but these have {band_counts}. Choose other scenes."
+            f"{network.name} trains on scenes with one band count of at least "
+            f"{network.bands}, but these have {band_counts}. Choose other scenes."
         )
     for name, cube in scenes.items():
         check_unit_range(cube)

@@ -9,13 +9,13 @@ recipe:
   batch: ${network.cpu.batch}
   patch: ${network.cpu.patch}
   loss: rmse
-  adam_rate: 3.0e-4
+  adam_rate: ${oc.select:network.cpu.adam_rate,3.0e-4}
   adam_betas: [0.9, 0.99]
   muon_rate: ${network.cpu.muon_rate}
   rate_curve: [[0, 0], [0.005, 1], [1, 0]]
-  bypass: true
+  bypass: ${oc.select:network.cpu.bypass,true}
   scales: [1, 1, 0.7]
   vary_spectra: true
   held_out: 48
-  bfloat16: true
+  bfloat16: ${oc.select:network.cpu.bfloat16,true}
   seed: 0

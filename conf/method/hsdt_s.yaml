@@ -1,0 +1,13 @@
+_target_: rctv.baselines.hsdt_s.denoise
+case: ${noise.name} # chooses between the models for Gaussian and for complex noise
+weights: null # a file, or the folder of both models; null: hsdt in the data folder
+tile: null
+device: auto
+info:
+  name: hsdt_s
+  label: HSDT-S
+  family: deep
+  handles: mixed
+  in_paper: false
+  template: true # its weights are fetched by hand, so methods=all leaves it out
+  cost: 25
