@@ -76,8 +76,14 @@ def measured(cube: Array, options: argparse.Namespace) -> tuple[list[float], lis
     """The two gains, and the row's cells."""
     blind = partial(rctv.denoise, prior=options.prior, channel_axis=-1)
     crop = centre(cube, options.side)
-    results = [held_out(crop, method, passes=options.passes) for method in (hyres.denoise, blind)]
+    ours = held_out(crop, blind, passes=options.passes)
+    try:
+        results = [held_out(crop, hyres.denoise, passes=options.passes), ours]
+    except InputError as error:
+        print(f"  HyRes: {error}", file=sys.stderr)
+        results = [ours._replace(gains=np.array([np.nan]), standard_error=np.nan), ours]
     cells = [f"{result.gain:.2f} ± {result.standard_error:.2f}" for result in results]
+    cells = ["–" if "nan" in cell else cell for cell in cells]
     counts = ["", ""]
     if not options.gain_only:
         try:
@@ -108,11 +114,14 @@ def main() -> None:
             print(f"  Skipped: {error}", file=sys.stderr)
             continue
         print(" ", " | ".join(cells), file=sys.stderr)
-        gains.append(pair)
+        gains += [pair] if np.isfinite(pair).all() else []
         rows.append([path.name, *cells])
     if not rows:
         raise InputError("No cube could be scored. Check the folder and --only.")
-    rows.append([f"mean of {len(rows)}", "", *(f"{mean:.2f}" for mean in np.mean(gains, axis=0))])
+    if gains:
+        rows.append(
+            [f"mean of {len(gains)} with both", "", *map("{:.2f}".format, np.mean(gains, 0))]
+        )
     header = ["Cube", "Shape", "Gain, HyRes", "Gain, blind", "Invented", "Mended"]
     show("Held-out gain in dB ± its standard error, and values of the whole cube", header, rows)
 
