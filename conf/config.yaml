@@ -4,6 +4,7 @@ defaults:
   - protocol: stated
   - noise: c
   - method: rctv
+  - metric: null
   - experiment: null
   - override hydra/hydra_logging: none
   - override hydra/job_logging: none
@@ -12,6 +13,9 @@ seed: 0  # of the noise
 quick: false  # true: a 32×32 crop of the first scene; of the paper's cases, a and f
 clip: false  # true: clip each estimate to [0, 1] before scoring it
 curves: false  # true: MPSNR and MSSIM after each iteration, for methods that take a callback
+held_out:  # the score of a run that has no clean cube
+  passes: 1  # further calls of the method, off the clock; 3 to choose settings, 0 for no score
+  width: 5  # bands in each hidden run
 sweep: false  # true: these runs feed a plot and get no table
 export: null  # a folder for each run's noisy, clean and denoised cubes, as .mat files
 dry_run: false  # true: check the configs and the data, estimate the time, and run nothing

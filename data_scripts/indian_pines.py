@@ -38,10 +38,19 @@ def stored(scene: str = "indian_pines") -> Array:
     """The counts, unscaled."""
     if scene != "indian_pines":
         raise InputError(f"Indian Pines has one scene, indian_pines, and none named {scene!r}.")
+    return _shipped("Indian_pines_corrected.npy")
+
+
+def labels() -> Array:
+    """Each pixel's class, from 1 to 16, or 0 if it has none."""
+    return _shipped("Indian_pines_gt.npy")
+
+
+def _shipped(name: str) -> Array:
     # Found by path, since importing tensorly takes far longer than reading the file.
     spec = find_spec("tensorly")
     if spec and spec.origin:
-        path = Path(spec.origin).parent / "datasets" / "data" / "Indian_pines_corrected.npy"
+        path = Path(spec.origin).parent / "datasets" / "data" / name
         if path.is_file():
             return np.load(path)
     raise UnavailableError(

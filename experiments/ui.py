@@ -28,6 +28,7 @@ _VIEW_TAG = f"mlflow.sharedViewState.{_VIEW}"
 _COLUMN_WIDTHS = {
     "attributes.`Run Name`": 400,
     **{f"metrics.`{name}`": 90 for name in ("mpsnr", "mssim", "msam", "seconds")},
+    "metrics.`held_out_gain`": 130,
     **{f"params.`{name}`": 110 for name in ("method", "noise", "scene", "protocol")},
 }
 

@@ -1,6 +1,6 @@
 # Your own cubes: rctv-bench dataset=folder dataset.path=DIR
 path: null
-reference: true  # false: their noise is real, so none is added and nothing is scored
+reference: true  # false: their noise is real, so none is added, and the held-out gain scores
 name: null  # null: made from the path, so that each folder has tables of its own
 label: null  # null: the folder's name
 has_reference: ${.reference}

@@ -11,6 +11,7 @@ info:
   handles: mixed
   cost: 0.1
   tuning_crop: 256 # the whole tuning scenes
+  real_noise: {rank: hysime} # as in the paper
   search:
     rank: {start: 6, low: 3, high: 12, many_bands: 8}
     tau: {start: {gaussian: 0.2, mixed: 0.8}, low: 0.02, high: 4.0}

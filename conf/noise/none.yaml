@@ -1,4 +1,5 @@
-# For cubes whose noise is real: nothing is added, and there is nothing to score against.
+# For cubes whose noise is real: nothing is added. Without a clean cube, the score is
+# the held-out gain.
 name: none
 label: Real noise
 kind: real

@@ -70,7 +70,10 @@ def _bench() -> int:
 
 
 def run_job(config: DictConfig) -> float:
-    """Make the job's runs. Returns their mean MPSNR for sweepers that optimise, or -inf."""
+    """Make the job's runs. Returns their mean score for sweepers that optimise, or -inf.
+
+    The score is MPSNR, or the held-out gain where there is no clean cube.
+    """
     settings: Any = HydraConfig.get()
     if settings.launcher._target_.endswith("JoblibLauncher"):
         launchers.end_with_command()
@@ -80,7 +83,7 @@ def run_job(config: DictConfig) -> float:
     from rctv.experiments.bench.plan import plan_runs
     from rctv.experiments.bench.progress import announce
     from rctv.experiments.bench.supervisor import output_folder
-    from rctv.experiments.tracking.records import records
+    from rctv.experiments.tracking.records import GAIN, records
 
     folder, working_folder = output_folder(settings), Path.cwd()
     scores = []
@@ -95,7 +98,7 @@ def run_job(config: DictConfig) -> float:
                 for warning in done.warnings:
                     announce(folder, warning=warning)
                 announce(folder, ended=run.name, key=run.key, record=record, reused=done.reused)
-                scores.append(record["mpsnr"])
+                scores.append(record["mpsnr" if run.config["dataset"]["has_reference"] else GAIN])
     except Exception as error:
         if os.environ.get("HYDRA_FULL_ERROR") == "1" or launchers.is_launchers_stop(error):
             raise
@@ -104,8 +107,11 @@ def run_job(config: DictConfig) -> float:
     return -math.inf if None in scores else sum(scores) / len(scores)
 
 
-def quickest_first(methods: Any) -> str:
-    """The resolver `${quickest_first:...}`: methods such as [a,b] or [all,-c], by `info.cost`."""
+def quickest_first(methods: Any, *always: str) -> str:
+    """The resolver `${quickest_first:...}`: methods such as [a,b] or [all,-c], by `info.cost`.
+
+    Further arguments name methods that are always among them, such as a control.
+    """
     known = running_options("method")
     everything = {name for name, method in known.items() if not is_template(method)}
     names: set[str] = set()
@@ -121,7 +127,7 @@ def quickest_first(methods: Any) -> str:
     def cost(name: str) -> float:
         return float((known[name].get("info") or {}).get("cost", math.inf))
 
-    return ",".join(sorted(sorted(names), key=cost))
+    return ",".join(sorted(sorted({*names, *always}), key=cost))
 
 
 class StartSupervision(Callback):

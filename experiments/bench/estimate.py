@@ -32,6 +32,7 @@ _REFERENCE_THREADS = 2
 _THREAD_EXPONENT = 0.8  # n threads are n**0.8 times as quick as one
 _PIXELS_A_THREAD = 48 * 48  # fewer do not keep one busy
 
+_SHARE_SHOWN = 0.6  # of the bands, in a pass of the held-out gain
 _SECONDS_TO_SCORE = 0.25  # at the paper's size
 _SECONDS_A_RUN, _SECONDS_A_JOB = 0.1, 0.1
 _SECONDS_TO_COMPILE_A_KERNEL = 0.7
@@ -70,10 +71,11 @@ def estimate(planned: Sequence[Run], store: Store, *, again: bool = False) -> Es
             continue
         size = math.prod(run.scene.shape) / _PAPER_VOXELS
         stated[run.key] += _SECONDS_TO_SCORE * size
+        calls = 1 + _SHARE_SHOWN * (run.config["held_out"] or {}).get("passes", 0)
         if earlier := history.seconds(run):
-            measured[run.key] = median(earlier)
+            measured[run.key] = calls * median(earlier)
         else:
-            stated[run.key] += size * _cost(run)
+            stated[run.key] += calls * size * _cost(run)
         if (run.request["module"], run.request["code_version"]) not in history.code:
             modules = imported_modules(run.request["module"]) - counted
             counted |= modules

@@ -19,6 +19,7 @@ from rctv._cube import Array
 from rctv.errors import InputError, UnavailableError
 from rctv.experiments.bench import timing
 from rctv.experiments.bench.exchange import Export
+from rctv.experiments.bench.further_scores import FurtherScores
 from rctv.experiments.bench.launchers import is_launchers_stop
 from rctv.experiments.bench.noisy_cubes import noisy_cube
 from rctv.experiments.bench.plan import Run
@@ -162,6 +163,11 @@ class _Attempt:
             noisy_scores, psnr["noisy"] = _of_noisy_cubes[pair]
             scores, psnr["estimate"] = _scores_and_band_psnr(clean, estimate)
             values |= scores | {f"noisy_{name}": value for name, value in noisy_scores.items()}
+        further = FurtherScores(run)
+        if config["held_out"]:
+            with chdir(self._working_folder):
+                further.add_held_out_gain(noisy, self._as_scored)
+        further.add_metrics(clean, noisy, estimate, self.input_hash)
 
         views = extracts.save(
             folder / extracts.ARTIFACT,
@@ -180,7 +186,12 @@ class _Attempt:
                 f"Files that {run.params['method']} names changed while it ran, so its runs will "
                 "be made again. If it writes there, list that parameter under info.ignore_files."
             )
-        return {"metrics": values, "curves": measured.curves, "tags": tags}
+        return {
+            "metrics": values | further.values,
+            "curves": {**measured.curves, **further.curves},
+            "tags": tags,
+            "reason": " ".join(further.gaps),
+        }
 
     def _as_scored(self, estimate: Array) -> Array:
         return np.clip(estimate, 0, 1) if self._config["clip"] else estimate

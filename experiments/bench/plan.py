@@ -15,6 +15,7 @@ from rctv.experiments.bench.precomputed import Precomputed
 from rctv.experiments.config import retuned, tuned
 from rctv.experiments.config.compose import is_template
 from rctv.experiments.config.method import Target
+from rctv.experiments.config.metric import Metric
 from rctv.experiments.config.noise import Noise, build_noise, noise_version
 from rctv.experiments.config.prior import prior_config
 from rctv.experiments.config.scenes import BenchmarkScene, find_scene
@@ -30,6 +31,7 @@ from rctv.experiments.tracking.fingerprint import code_digest, digest, files_dig
 from rctv.experiments.tracking.numbers import tidied
 from rctv.experiments.tracking.records import request_tag, run_name
 from rctv.experiments.tracking.store import FORMAT_VERSION, MAX_TAG_LENGTH
+from rctv.metrics._held_out import WIDTH, held_out
 
 AD_HOC = "adhoc"
 SCORING_MODULE = "rctv.metrics._reference"
@@ -41,6 +43,7 @@ SIGMA_ONLY_TOLD = (
     "In this case noise.sigma is only told to the methods that take it, and the noise stays as it "
     "is. noise.parts.gaussian.sigma sets the noise."
 )
+_TUNED_HERE = "Tuned on this data set by the held-out gain, which flatters that score."
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,8 @@ class Run:
     """Of its files in an export."""
     precomputed: Precomputed | None
     files_version: str
+    metrics: list[Metric]
+    """Those of the `metric` config."""
 
     @property
     def params(self) -> dict[str, Any]:
@@ -110,11 +115,13 @@ def plan_runs(composed: DictConfig, hydra: DictConfig) -> list[Run]:
     earlier_versions.recognise(target, config["tracking"])
     code = *target.code, code_digest(SCORING_MODULE)
     folders = users_config_folders(hydra)
-    winners = tuned.find_winners(info["name"], folders)
+    winners = tuned.find_winners(info["name"], folders, dataset["name"])
     written: Any = tidied(OmegaConf.to_container(composed.method))
     written |= {"_target_": "", "info": info.get("search")}
     values = {kind: won.get("parameters") for kind, won in winners.items()}
+    metrics = [Metric.of(name, block) for name, block in config["metric"].items()]
     request = _request(config, hydra) | {
+        "metrics": {metric.name: metric.description for metric in metrics},
         "module": target.module,
         "code_version": code_digest(target.module),
         "method_version": digest(code, with_code(written), values),
@@ -129,7 +136,14 @@ def plan_runs(composed: DictConfig, hydra: DictConfig) -> list[Run]:
     runs = []
     for name in dataset["scenes"]:
         scene = find_scene(name, dataset["loader"])
-        parameters = tuned.method_parameters(method, noise["kind"], scene.shape[2], winners)
+        # What real noise asks of the cube, such as HySime's rank, takes more pixels than bands.
+        rows, columns, bands = scene.shape
+        kind = (
+            "mixed"
+            if noise["kind"] == tuned.REAL and not 1 < bands < rows * columns
+            else noise["kind"]
+        )
+        parameters = tuned.method_parameters(method, kind, bands, winners)
         target.check(parameters, info["name"])
         try:
             weights, note = (target.ask(hook, parameters) for hook in ("fingerprint", "table_note"))
@@ -145,15 +159,18 @@ def plan_runs(composed: DictConfig, hydra: DictConfig) -> list[Run]:
             [dataset["name"], dataset["has_reference"], name, scene.digest],
             [noise["name"], request["noise_version"], config["protocol"]["name"], config["seed"]],
             [info["name"], with_code(parameters), code, weights, files, config["curves"]],
+            *(metric.version_for(scene) for metric in metrics),
+            *([config["held_out"], code_digest(held_out.__module__)] if config["held_out"] else []),
         )
         notes = [info.get("note"), note, CLIPPED * config["clip"], sigma_note]
+        notes.append(_TUNED_HERE * (kind == tuned.REAL and tuned.REAL in winners))
         if scene.notes:
             notes.append(shorten(f"Scene {name}: {' '.join(scene.notes)}", _LONGEST_SCENE_NOTE))
         own = {
             "note": " ".join(filter(None, notes)),
             "scene_version": scene.digest,
             "weights_version": digest(weights, "" if stored else files),
-            "tuned": retuned.source(method, noise["kind"], scene.shape[2], folders),
+            "tuned": retuned.source(method, kind, bands, folders, winners),
         }
         runs.append(
             Run(
@@ -168,6 +185,7 @@ def plan_runs(composed: DictConfig, hydra: DictConfig) -> list[Run]:
                 relative_name=file_name,
                 precomputed=stored,
                 files_version=files,
+                metrics=metrics,
             )
         )
     return runs
@@ -180,6 +198,9 @@ def _request(config: dict[str, Any], hydra: DictConfig) -> dict[str, Any]:
     dataset_variant = [changes(overrides, "dataset.loader"), "quick" * config["quick"]]
     if any(override.lstrip("+").startswith("clip=") for override in overrides):
         dataset_variant.append("clipped" if config["clip"] else "unclipped")
+    if layout := config["held_out"]:  # gains compare only if the same bands were hidden
+        dataset_variant.append(f"{layout['passes']} passes" * (layout["passes"] != 1))
+        dataset_variant.append(f"runs of {layout['width']} bands" * (layout["width"] != WIDTH))
     return {
         "study": hydra.runtime.choices.get("experiment") or AD_HOC,
         "sweep": config["sweep"],

@@ -141,8 +141,12 @@ class Watcher:
                 self._reasons.add(record["reason"])
                 self._say(f"{name} {record['status']}: {record['reason']}", record["status"])
         elif self._bar.disable and not reused:
-            shown = (("mpsnr", "{:.2f} dB"), ("seconds", "{:.3g} s"))
-            values = [form.format(record[at]) for at, form in shown if record[at] is not None]
+            shown = {
+                "mpsnr": "{:.2f} dB",
+                "held_out_gain": "{:.2f} dB gained",
+                "seconds": "{:.3g} s",
+            }
+            values = [shown[at].format(record[at]) for at in shown if record[at] is not None]
             self._say(f"[{state}] {name}: {', '.join(values) or 'read'}")
 
     def _say(self, text: str, status: str = "") -> None:

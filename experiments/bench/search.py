@@ -21,8 +21,8 @@ def check(config: DictConfig) -> None:
     direction = config.hydra.sweeper.get("direction")
     if trials(config) and getattr(direction, "name", direction) != "maximize":
         raise InputError(
-            "A trial's value is its mean MPSNR, so Optuna would look for the worst setting. "
-            "Add hydra.sweeper.direction=maximize."
+            "A trial's value is its mean MPSNR or held-out gain, so Optuna would look for the "
+            "worst setting. Add hydra.sweeper.direction=maximize."
         )
 
 

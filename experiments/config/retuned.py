@@ -13,10 +13,19 @@ from rctv.experiments.config.compose import group_options, resolve
 Source = dict[str, Any]
 
 
-def source(method: Mapping[str, Any], kind: str, bands: int, folders: Sequence[Path]) -> Source:
+def source(
+    method: Mapping[str, Any],
+    kind: str,
+    bands: int,
+    folders: Sequence[Path],
+    winners: Mapping[str, Any] | None = None,
+) -> Source:
     """Which of a run's parameters a tuning record decides, and where that record is looked for."""
+    own = tuned.real_values(method, winners or {}) if kind == tuned.REAL else {}
     kind, keys = kind if kind in tuned.KINDS else "mixed", []
     for key, entry in tuned.marked_parameters(method).items():
+        if key in own:
+            continue
         if bands <= tuned.FEW_BANDS or tuned.for_kind(entry.get("many_bands"), kind) is None:
             keys.append(key)
     return {"keys": keys, "kind": kind, "folders": list(map(str, folders)) if keys else []}

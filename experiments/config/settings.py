@@ -12,13 +12,15 @@ from rctv._cube import check_integer
 from rctv.errors import InputError
 from rctv.experiments.config.scenes import quick_dataset, resolve_dataset
 from rctv.experiments.tracking.numbers import tidied, tidied_text
+from rctv.metrics._held_out import WIDTH, check_layout
 
 QUICK_SIDE = 32
 
 # Hydra refuses a mistyped key, but its message suggests `+key=`, which would be ignored in silence.
 _KNOWN_KEYS = {
     "": "dataset noise protocol method methods seed tracking quick clip curves sweep export "
-    "dry_run",
+    "dry_run metric held_out",
+    "held_out": "passes width",
     "noise": "name label kind sigma parts",
     "protocol": "name impulse_share every_wide_line",
     "tracking": "uri experiment",
@@ -35,6 +37,7 @@ def checked_settings(composed: DictConfig) -> dict[str, Any]:
             # A copy of an earlier release's root config lacks these.
             composed.setdefault("clip", False)
             composed.setdefault("export", None)
+            composed.setdefault("held_out", {})
             dataset = resolve_dataset(_plain(composed.dataset))
             has_own_noise = dataset["paired"] or not dataset["has_reference"]
             if has_own_noise or composed.noise.kind == "real":
@@ -46,6 +49,10 @@ def checked_settings(composed: DictConfig) -> dict[str, Any]:
     except OmegaConfBaseException as error:
         raise InputError(f"The config is incomplete: {' '.join(str(error).split())}") from error
 
+    for group in ("metric", "held_out"):
+        if not isinstance(config.setdefault(group, {}), dict):
+            raise InputError(f"{group} must be a block of settings, but is {config[group]!r}.")
+    config["held_out"] = {"passes": 1, "width": WIDTH} | config["held_out"]
     for group, known in _KNOWN_KEYS.items():
         for key in config[group] if group else config:
             if key not in known.split():
@@ -55,6 +62,10 @@ def checked_settings(composed: DictConfig) -> dict[str, Any]:
         if not isinstance(config[switch], bool):
             raise InputError(f"{switch} must be true or false, but is {config[switch]!r}.")
     check_integer("seed", config["seed"], 0)
+    passes = check_integer("held_out.passes", config["held_out"]["passes"], 0)
+    check_layout(config["held_out"]["width"], passes or 1, "held_out.")
+    if dataset["has_reference"] or not passes:
+        config["held_out"] = None
     if isinstance(config["export"], bool | list | dict) or config["export"] == "":
         raise InputError(f"export must name a folder, but is {config['export']!r}.")
     if config["quick"]:

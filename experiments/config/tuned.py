@@ -2,8 +2,9 @@
 
 A parameter marked `tuned` is described under `info.search`, and takes the first of these that
 exists: its `many_bands` value on a cube of more than `FEW_BANDS` bands, the winner that
-`make tune` wrote to tuned/NAME.yaml beside the config, its `start` value. A parameter within
-another, such as a prior's, is known by a dotted name: `prior.weight`.
+`make tune` wrote to tuned/NAME.yaml beside the config, its `start` value. On real noise two more
+come first: the winner on that very data set, and its value under `info.real_noise`. A parameter
+within another, such as a prior's, is known by a dotted name: `prior.weight`.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,9 +18,10 @@ from rctv._runtime.folders import atomic_path
 from rctv.errors import InputError
 
 MARK = "tuned"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds the record for real noise. A file without one is written as version 1.
 FEW_BANDS = 64
 KINDS = ("gaussian", "mixed")
+REAL = "real"
 FOLDER = "tuned"
 
 _HEADER = "# Written by `make tune`. mpsnr is the mean on the tuning crops, not a test result.\n"
@@ -30,9 +32,9 @@ def method_parameters(
 ) -> dict[str, Any]:
     """The keyword arguments for `method` (a resolved config) on this kind of noise and cube.
 
-    Real noise counts as mixed. `_target_` and `info` are left out.
+    Real noise counts as mixed, but for `real_values`. `_target_` and `info` are left out.
     """
-    kind = kind if kind in KINDS else "mixed"
+    is_real, kind = kind == REAL, kind if kind in KINDS else "mixed"
     parameters, marked = starting_parameters(method, kind), marked_parameters(method)
     if not marked:
         return parameters
@@ -45,7 +47,16 @@ def method_parameters(
             values[key] = many_bands
         else:
             values[key] = won.get(key, for_kind(entry["start"], kind))
+    if is_real:
+        values |= real_values(method, winners)
     return with_values(parameters, fitted_to_bands(values, bands))
+
+
+def real_values(method: Mapping[str, Any], winners: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the tuned parameters that have a value of their own for real noise."""
+    stated = (method.get("info") or {}).get("real_noise") or {}
+    values = {**stated, **winners.get(REAL, {}).get("parameters", {})}
+    return {key: values[key] for key in marked_parameters(method) if key in values}
 
 
 def with_values(parameters: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
@@ -107,17 +118,22 @@ def winners_folder() -> Path:
     return Path(str(files("rctv.conf"))) / FOLDER
 
 
-def find_winners(name: str, config_folders: Sequence[Path]) -> dict[str, Any]:
-    """For each kind of noise, the record in the user's config folders, or else the package's."""
+def find_winners(name: str, config_folders: Sequence[Path], dataset: str = "") -> dict[str, Any]:
+    """For each kind of noise, the record in the user's config folders, or else the package's.
+
+    A record for real noise holds only for the data set on which it was made.
+    """
     winners = read_winners(name)
     for folder in reversed(config_folders):
         winners |= read_winners(name, folder / FOLDER)
+    if REAL in winners and winners[REAL].get("budget", {}).get("dataset") != dataset:
+        del winners[REAL]
     return winners
 
 
 def write_winners(name: str, folder: Path, records: Mapping[str, Any]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    text = OmegaConf.to_yaml({"version": FORMAT_VERSION, **records})
+    text = OmegaConf.to_yaml({"version": FORMAT_VERSION if REAL in records else 1, **records})
     with atomic_path(folder / f"{name}.yaml") as temporary:
         temporary.write_text(_HEADER + text, encoding="utf-8")
 
@@ -128,9 +144,9 @@ def read_winners(name: str, folder: Path | None = None) -> dict[str, Any]:
     if not path.is_file():
         return {}
     record: Any = OmegaConf.to_container(OmegaConf.load(path))
-    if not isinstance(record, dict) or record.get("version") != FORMAT_VERSION:
+    if not isinstance(record, dict) or record.get("version") not in (1, FORMAT_VERSION):
         raise InputError(
-            f"{path} is not a version {FORMAT_VERSION} file of tuned values. "
+            f"{path} is not a version 1 or {FORMAT_VERSION} file of tuned values. "
             "Delete it and run `make tune`."
         )
-    return {kind: record[kind] for kind in KINDS if kind in record}
+    return {kind: record[kind] for kind in (*KINDS, REAL) if kind in record}

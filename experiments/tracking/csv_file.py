@@ -1,11 +1,13 @@
 """`runs.csv`: all that the tables are made of, one row a run.
 
-Format 2 adds the columns that identify a run. They are empty in rows read from format 1.
+Format 2 adds the columns that identify a run. Format 3 adds the held-out gain, and a column for
+each further metric, which `metrics` describes. What an earlier format lacks is read as empty.
 """
 
 import json
 import re
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -14,21 +16,31 @@ from rctv.experiments.tracking import migrate, records
 from rctv.experiments.tracking.numbers import tidied
 from rctv.experiments.tracking.records import COLUMNS, IDENTITY, MEASURED, SLOT, WHOLE
 
-VERSION = 2
+VERSION = 3
 
 _SWITCHES = ("sweep", "in_paper")
-_JSON = ("parameters", "scenes", *_SWITCHES)
+_JSON = ("parameters", "scenes", "metrics", *_SWITCHES)
+_ADDED_LATER = dict.fromkeys((*IDENTITY, records.GAIN, records.GAIN_ERROR), "") | {"metrics": "{}"}
 _TEXT = tuple(name for name in COLUMNS if name not in (*MEASURED, *WHOLE, *_JSON))
 _FORMULA = re.compile(r"^(?=[=+\-@\t\r'])")
 
 
 def to_csv(runs: pd.DataFrame) -> str:
-    frame = runs[list(COLUMNS)].assign(format=VERSION)
+    values = pd.DataFrame(map(records.logged_values, runs.metrics), runs.index, dtype=float)
+    frame = pd.concat([runs[list(COLUMNS)], values], axis=1).assign(format=VERSION)
+    frame["metrics"] = frame.metrics.map(_descriptions)
     for name in _JSON:
         frame[name] = frame[name].map(lambda value: json.dumps(value, separators=(",", ":")))
     for name in _TEXT:
         frame[name] = frame[name].map(as_csv_text)
     return frame.to_csv(index=False, lineterminator="\n")
+
+
+def _descriptions(metrics: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: {key: metric[key] for key in metric if key not in ("value", "noisy")}
+        for name, metric in metrics.items()
+    }
 
 
 def as_csv_text(text: str) -> str:
@@ -55,7 +67,9 @@ def _read_one(path: Path) -> pd.DataFrame:
     advice = "Give the runs.csv that rctv-report wrote."
     try:
         frame = pd.read_csv(path, dtype=str, keep_default_na=False)
-        frame = frame.assign(**{name: "" for name in IDENTITY if name not in frame})
+        frame = frame.assign(
+            **{name: _ADDED_LATER[name] for name in _ADDED_LATER if name not in frame}
+        )
         missing = [name for name in (*COLUMNS, "format") if name not in frame]
         if missing:
             raise ValueError(f"it has no column {missing[0]!r}")
@@ -68,9 +82,15 @@ def _read_one(path: Path) -> pd.DataFrame:
             frame[name] = frame[name].map(json.loads).map(tidied)
         for name in MEASURED:
             frame[name] = frame[name].map(lambda text: float(text or "nan"))
+        frame["metrics"] = [_with_values(row) for row in frame.to_dict("records")]
         for name in _TEXT:
             frame[name] = frame[name].map(lambda text: text.removeprefix("'"))
         frame = frame.astype(dict.fromkeys(WHOLE, int))
-    except (OSError, TypeError, ValueError) as error:
+    except (AttributeError, OSError, TypeError, ValueError) as error:
         raise InputError(f"Cannot read runs from {path}: {error}. {advice}") from error
     return frame
+
+
+def _with_values(row: dict[str, Any]) -> dict[str, Any]:
+    names = [prefix + name for name in row["metrics"] for prefix in ("", "noisy_")]
+    return records.with_values(row["metrics"], {n: float(row[n]) for n in names if row.get(n)})

@@ -14,12 +14,16 @@ from rctv.experiments.tracking.numbers import tidied, tidied_text
 from rctv.experiments.tracking.store import FORMAT_VERSION, REQUEST_PREFIX, Store, is_finished
 
 METRICS = ("mpsnr", "mssim", "mssim_paper", "ergas", "ergas_paper", "msam")
+GAIN, GAIN_ERROR = "held_out_gain", "held_out_error"
+NO_GAIN = "No held-out gain."
 MEASURED = (
     *METRICS,
     "seconds",
     *(f"noisy_{name}" for name in METRICS),
     "iterations",
     "peak_memory_mb",
+    GAIN,
+    GAIN_ERROR,
 )
 IDENTITY = (
     *("key", "input_hash", "loader_version", "scene_version", "noise_version"),
@@ -33,6 +37,7 @@ COLUMNS = (
     *("dataset_label", "noise_label", "label", "family", "in_paper", "note"),
     *("module", "code_version", "run_id"),
     *IDENTITY,
+    "metrics",  # those of the `metric` config, by name: each one's description, `value` and `noisy`
 )
 WHOLE = ("rows", "columns", "bands", "seed", "threads")
 
@@ -90,7 +95,24 @@ def records(run: Any) -> dict[str, dict[str, Any]]:
         "status": "finished" if finished else tags["status"] if ended else "unfinished",
         "parameters": tidied(json.loads(tags["parameters"])),
     }
-    return {tag: shared | json.loads(value) for tag, value in requests.items()}
+    rows = {tag: shared | json.loads(value) for tag, value in requests.items()}
+    for row in rows.values():
+        row["metrics"] = with_values(row.get("metrics", {}), run.data.metrics if finished else {})
+    return rows
+
+
+def with_values(metrics: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """A row's `metrics`, with their values taken from those that the run logged."""
+    return {
+        name: metric | {"value": values.get(name), "noisy": values.get(f"noisy_{name}")}
+        for name, metric in metrics.items()
+    }
+
+
+def logged_values(metrics: Mapping[str, Any]) -> dict[str, float | None]:
+    """The inverse of `with_values`."""
+    values = {name: metric["value"] for name, metric in metrics.items()}
+    return values | {f"noisy_{name}": metric["noisy"] for name, metric in metrics.items()}
 
 
 def current(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
@@ -106,9 +128,24 @@ def current(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
         latest = runs.groupby([*_TABLE, *scope, "old"])[version].transform("last")
         runs = runs[(runs[version] == latest) | (runs.old & (runs[version] == ""))]
     runs = runs[~migrate.has_other_input(runs, _TABLE, _CASE)]
+    runs = runs.assign(metrics=_with_latest_metrics(runs))
     runs = runs.drop_duplicates(SLOT, keep="last").sort_values(SLOT, ignore_index=True)
     runs["table"] = table_names(runs)
     return runs.filter([*COLUMNS, *_ONLY_IN_A_STORE]).astype(dict.fromkeys(MEASURED, float))
+
+
+def _with_latest_metrics(runs: pd.DataFrame) -> list[dict[str, Any]]:
+    """Each run's `metrics`, but for those that its table has since defined otherwise."""
+    rows = list(zip(runs[_TABLE].itertuples(index=False), runs.metrics, strict=True))
+    latest = {(table, name): own[name] for table, own in rows for name in own}
+    return [
+        {
+            name: latest[table, name] | {key: metric[key] for key in ("value", "noisy")}
+            for name, metric in own.items()
+            if metric["version"] == latest[table, name]["version"]
+        }
+        for table, own in rows
+    ]
 
 
 def with_tidy_variants(runs: pd.DataFrame) -> pd.DataFrame:

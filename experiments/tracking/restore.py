@@ -26,7 +26,7 @@ from rctv.experiments.tracking.store import (
 )
 
 _PARAMS = ("dataset", "scene", "rows", "columns", "bands", "noise", "protocol", "seed", "method")
-_TAGS = ("threads", "commit", "cpu", "input_hash", "study")
+_TAGS = ("threads", "commit", "cpu", "input_hash", "study", "reason")
 _OF_THE_RUN = {*_PARAMS, *_TAGS, *records.MEASURED, "status", "reason", "parameters", "key"}
 _REQUEST = [name for name in records.COLUMNS if name not in {*_OF_THE_RUN, "table", "run_id"}]
 # Restored requests keep their order, but count as older than any that a user has made.
@@ -59,7 +59,8 @@ def _log(store: Store, key: str, rows: list[dict[str, Any]], run_id: str | None)
         tags[records.request_tag(request)] = json.dumps(request)
     params = {name: row[name] for name in _PARAMS}
     params |= {f"method.{name}": value for name, value in row["parameters"].items()}
-    points = [(name, row[name], 0) for name in records.MEASURED if pd.notna(row[name])]
+    values = {name: row[name] for name in records.MEASURED} | records.logged_values(row["metrics"])
+    points = [(name, value, 0) for name, value in values.items() if pd.notna(value)]
     with explained(store.uri):
         if run_id is None:
             marks = {"key": key, "format": str(FORMAT_VERSION)}

@@ -145,7 +145,7 @@ class Store:
         *,
         reason: str = "",
         metrics: Mapping[str, float] | None = None,
-        curves: Mapping[str, Sequence[float]] | None = None,
+        curves: Mapping[str, Sequence[float] | Mapping[int, float]] | None = None,
         tags: Mapping[str, str] | None = None,
         artifacts: Path | None = None,
     ) -> Any:
@@ -155,7 +155,8 @@ class Store:
         """
         points = [(name, value, 0) for name, value in (metrics or {}).items()]
         for name, values in (curves or {}).items():
-            points += [(f"curve/{name}", value, step) for step, value in enumerate(values, 1)]
+            steps = values.items() if isinstance(values, Mapping) else enumerate(values, 1)
+            points += [(f"curve/{name}", value, step) for step, value in steps]
         tags = {**(tags or {}), "status": status, "reason": reason[:2000]}
         with explained(self.uri):
             if artifacts is not None:
@@ -168,7 +169,7 @@ class Store:
             return self.client.get_run(run_id)
 
     def curve(self, run_id: str, name: str) -> Any:
-        """A pandas Series by iteration, such as "mpsnr" or "residual_1"; empty if not logged."""
+        """A pandas Series by iteration or band, such as "residual_1"; empty if not logged."""
         import pandas as pd
 
         with explained(self.uri):

@@ -3,6 +3,8 @@
 A trial is the mean MPSNR of one setting on the centre of every tuning scene. The scenes take turns
 at the noise cases of a kind. Each method and kind is saved as it ends, and is not searched again
 until its config or the budget changes, or its code does and its recorded scores no longer repeat.
+
+On a data set that has no clean cube, a trial is the mean held-out gain under its own noise.
 """
 
 import argparse
@@ -12,7 +14,6 @@ from pathlib import Path
 from rctv._cube import check_integer
 from rctv._runtime.command import command, complain
 from rctv.errors import InputError
-from rctv.experiments.config import tuned
 from rctv.experiments.config.compose import check_methods, method_names, resolve
 from rctv.experiments.config.scenes import find_scene, resolve_dataset
 from rctv.experiments.tune.tuner import TRIALS, Tuner
@@ -21,7 +22,7 @@ from rctv.experiments.tune.tuner import TRIALS, Tuner
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python -m rctv.experiments.tune", description=__doc__)
     add = parser.add_argument
-    add("methods", nargs="*", help="default: all")
+    add("methods", nargs="*", help="default: all. Overrides such as dataset.path=DIR go here too")
     add("--force", action="store_true", help="search again even if the result is up to date")
     add("--trials", type=int, default=TRIALS, help="a method and kind (default: %(default)s)")
     add("--dataset", default="cave_tuning", help="default: %(default)s")
@@ -33,18 +34,21 @@ def _parser() -> argparse.ArgumentParser:
 @command("tune", refused=2)
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns 0 if all went well, 1 if a method could not be tuned, 2 if none could start."""
-    options = _parser().parse_args(arguments)
-    names = check_methods(options.methods, options.config_dir)
-    dataset = resolve_dataset(resolve("dataset", options.config_dir, dataset=options.dataset))
-    if not dataset["has_reference"]:
-        raise InputError(f"{options.dataset} has no clean cube to score against. Use another.")
+    options = _parser().parse_intermixed_args(arguments)
+    names = check_methods([word for word in options.methods if "=" not in word], options.config_dir)
+    choices = dict(word.split("=", 1) for word in options.methods if "=" in word)
+    for key in choices:
+        if key.lstrip("+").partition(".")[0] != "dataset":
+            raise InputError(f"Only the data set can be overridden here, and not {key}.")
+    choices = {"dataset": options.dataset} | choices
+    dataset = resolve_dataset(resolve("dataset", options.config_dir, **choices))
     for scene in dataset["scenes"]:
         find_scene(scene, dataset["loader"])
     trials = check_integer("--trials", options.trials, 1)
     tuner, status = Tuner(dataset, trials, options.out, options.config_dir, options.force), 0
     for name in names or method_names(options.config_dir):
         try:
-            for kind in tuned.KINDS:
+            for kind in tuner.kinds:
                 print(f"{name}, {kind} noise: {tuner.tune(name, kind)}", flush=True)
         except BrokenPipeError:
             raise

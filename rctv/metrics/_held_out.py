@@ -92,9 +92,7 @@ def held_out(
             f"denoiser must be a function from cube to cube, not {type(denoiser).__name__}. "
             "The score has to call it on some of the bands, so a finished estimate will not do."
         )
-    if check_integer("width", width, 1) % 2 == 0:
-        raise InputError(f"width must be odd, so that a run has a centre, but is {width}.")
-    passes = check_integer("passes", passes, 1, width + _BANDS_BETWEEN_RUNS)
+    check_layout(width, passes)
     values, valid, usable = usable_part(cube)
     if len(usable) <= width + _BANDS_BEFORE_FIRST_RUN:
         raise TooLittleToHide(
@@ -115,6 +113,12 @@ def held_out(
     without_a_strip = gains[:, 1:].mean(axis=0)
     error = np.sqrt((_STRIPS - 1) * without_a_strip.var())
     return HeldOut(usable[centres], gains[:, 0], float(error))
+
+
+def check_layout(width: int, passes: int, prefix: str = "") -> None:
+    if check_integer(f"{prefix}width", width, 1) % 2 == 0:
+        raise InputError(f"{prefix}width must be odd, so that a run has a centre, but is {width}.")
+    check_integer(f"{prefix}passes", passes, 1, width + _BANDS_BETWEEN_RUNS)
 
 
 def usable_part(cube: ArrayLike) -> tuple[Array, Array, Array]:

@@ -79,7 +79,7 @@ def test_the_command_saves_winners_past_a_broken_method_and_resumes(command, tmp
     ("argument", "message"),
     [
         ("blurr", "no method 'blurr'"),
-        ("--dataset=indian_pines", "no clean cube"),
+        ("method.sigma=1", "Only the data set"),
         ("--dataset=nowhere", "nowhere"),
         ("--trials=0", "--trials"),
     ],
@@ -99,7 +99,7 @@ def test_many_bands_beat_the_winner_which_beats_the_start(tmp_path, monkeypatch)
     assert tuned.method_parameters(method, "mixed", 100) == {"a": 4, "b": 9}
     assert tuned.method_parameters(method | {"a": 7}, "mixed", 100) == {"a": 7, "b": 9}
 
-    (tmp_path / "m.yaml").write_text("version: 2")
+    (tmp_path / "m.yaml").write_text("version: 3")
     with pytest.raises(InputError, match="version 1"):
         tuned.method_parameters(method, "mixed", 31)
     with pytest.raises(InputError, match=r"info\.search\.b\.start"):

@@ -92,9 +92,8 @@ def test_the_store_and_runs_csv_open_whole(stored):
     for runs in (records.read_runs(store), from_csv):
         now = runs.set_index("run_id").sort_index()
         assert list(now.status) == list(then.status)
-        assert np.allclose(
-            now[list(records.MEASURED)], then[list(records.MEASURED)], equal_nan=True
-        )
+        measured = then.reindex(columns=records.MEASURED)  # what came later is empty
+        assert np.allclose(now[list(records.MEASURED)], measured, equal_nan=True)
         assert set(now.variant[now.sweep]) == {"sigma=0.2", "sigma=0.4", "sigma=0.6"}
     run_id, row = next(then[then.method == "rctv"].iterrows())
     assert store.curve(run_id, "mpsnr").iloc[-1] == pytest.approx(row.mpsnr, abs=1e-3)

@@ -58,6 +58,7 @@ _KINDS = {
     "complexity": _Kind(_comparisons.complexity),
     "spread": _Kind(_comparisons.spread),
     "band-psnr": _Kind(_profiles.band_psnr, needs_store=True),
+    "band-gain": _Kind(_profiles.band_gain, needs_store=True),
     "restorations": _of_scene(_pictures.restorations),
     "spectra": _of_scene(_profiles.spectra),
     "real-band": _of_scene(_pictures.real_band),

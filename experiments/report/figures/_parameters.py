@@ -11,9 +11,11 @@ from rctv.experiments.report.figures._extracts import require
 from rctv.experiments.report.figures._study import Study
 from rctv.experiments.report.figures._style import Sketch
 from rctv.experiments.report.tables import variants
+from rctv.experiments.tracking.records import GAIN
 
 _SYMBOLS = {"rank": "R", "tau": "τ", "beta": "β", "lam": "λ"}
-_AXES = {"mpsnr": "MPSNR (dB)", "seconds": "Seconds"}
+_AXES = {"mpsnr": "MPSNR (dB)", GAIN: "Held-out gain (dB)", "seconds": "Seconds"}
+_WORDS = {"mpsnr": "MPSNR", GAIN: "Held-out gain", "seconds": "run time"}
 _FULLEST_SEARCH = 0.5  # a grid with no more than this share filled is a search's scattered trials
 
 
@@ -36,7 +38,8 @@ def weights(study: Study) -> Iterator[Sketch]:
         if len(names) == 1:
             yield _along(study, names[0], points, suffix)
             continue
-        study.require_scores()
+        points = points.dropna(subset=study.score)
+        require(len(points), "its runs have no scores")
         is_grid = len(at.drop_duplicates()) > _FULLEST_SEARCH * at.nunique().prod()
         yield (_over if len(names) == 2 and is_grid else _trials)(study, names, points, suffix)
 
@@ -80,7 +83,7 @@ def _along(study: Study, name: str, points: pd.DataFrame, suffix: str) -> Sketch
         if metric == "seconds":
             plot.set_ylim(0, 1.1 * points.seconds.max())
     style.legend(figure, axes)
-    what = " and ".join({"mpsnr": "MPSNR", "seconds": "run time"}[metric] for metric in metrics)
+    what = " and ".join(_WORDS[metric] for metric in metrics)
     return Sketch(
         figure,
         title=f"{points.label.iloc[0]} against {symbol}",
@@ -103,11 +106,12 @@ def _trials(study: Study, names: Sequence[str], points: pd.DataFrame, suffix: st
         for index, (key, tried) in enumerate(placed.groupby(["case", "series"], sort=False)):
             label = ", ".join(filter(None, [f"Case {key[0]}", str(key[1])]))
             point = _markers.as_point(_markers.varied(look, index))
-            plot.plot(tried["at"], tried.mpsnr, label=label, **point)
-            best = tried.loc[tried.mpsnr.idxmax()]
-            plot.plot(best["at"], best.mpsnr, "o", c=style.BLACK, fillstyle="none", markersize=14)
+            plot.plot(tried["at"], tried[study.score], label=label, **point)
+            best = tried.loc[tried[study.score].idxmax()]
+            plot.plot(best["at"], best[study.score], "o", c=style.BLACK, fillstyle="none", ms=14)
         plot.margins(y=0.1)
-        plot.set(xlabel=symbol, ylabel=_AXES["mpsnr"] * (plot in axes[:: style.column_count(axes)]))
+        is_leftmost = plot in axes[:: style.column_count(axes)]
+        plot.set(xlabel=symbol, ylabel=_AXES[study.score] * is_leftmost)
     style.legend(figure, axes)
     return Sketch(
         figure,
@@ -121,7 +125,7 @@ def _trials(study: Study, names: Sequence[str], points: pd.DataFrame, suffix: st
 def _over(study: Study, names: Sequence[str], points: pd.DataFrame, suffix: str) -> Sketch:
     x, y = (_SYMBOLS.get(name, name) for name in names)
     grids = {
-        key: part.pivot_table("mpsnr", index=f"at_{names[1]}", columns=f"at_{names[0]}")
+        key: part.pivot_table(study.score, index=f"at_{names[1]}", columns=f"at_{names[0]}")
         for key, part in points.groupby(["case", "series"], sort=False)
     }
     rows, columns = np.max([grid.shape for grid in grids.values()], axis=0)
@@ -131,12 +135,12 @@ def _over(study: Study, names: Sequence[str], points: pd.DataFrame, suffix: str)
         scores = grid.to_numpy()
         dark_below = 0.45 * np.nanmin(scores) + 0.55 * np.nanmax(scores)
         image = plot.imshow(scores, origin="lower", aspect="auto", interpolation="none")
-        figure.colorbar(image, ax=plot, label="MPSNR (dB)")
+        figure.colorbar(image, ax=plot, label=_AXES[study.score])
         for (row, column), score in np.ndenumerate(scores):
             plot.text(
                 column,
                 row,
-                "–" if np.isnan(score) else f"{score:.1f}",
+                "–" if np.isnan(score) else f"{score:.{1 if study.scored else 2}f}",
                 color="white" if score <= dark_below else "black",
                 weight="bold" if score == np.nanmax(scores) else "normal",
                 size=7,
@@ -150,7 +154,8 @@ def _over(study: Study, names: Sequence[str], points: pd.DataFrame, suffix: str)
     return Sketch(
         figure,
         title=f"{points.label.iloc[0]} over {x} and {y}",
-        caption="MPSNR for each pair, the best in bold. The other parameters stay as configured.",
+        caption=f"{_WORDS[study.score]} for each pair, the best in bold. The other parameters stay "
+        "as configured.",
         source=study.source(),
         suffix=suffix,
     )

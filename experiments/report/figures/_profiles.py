@@ -1,8 +1,10 @@
 """Curves through one scene: along its bands, its columns, or the iterations."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -11,6 +13,7 @@ from rctv.experiments.report.figures import _style as style
 from rctv.experiments.report.figures._extracts import MissingExtractError, require
 from rctv.experiments.report.figures._study import Study
 from rctv.experiments.report.figures._style import Sketch
+from rctv.experiments.tracking.records import GAIN
 
 _LINES_A_PANEL = len(style.COLOURS)
 _NOISY = "#555555"
@@ -62,27 +65,54 @@ def band_psnr(study: Study) -> Iterator[Sketch]:
         runs = study.pictured(case)
         curves = {run.title: study.view(run)["estimate_psnr"] for run in runs}
         noisy = study.view(runs[0])["noisy_psnr"]
-        anchor = next((run.title for run in study.best_first(runs) if run.method == "rctv"), None)
-        groups = _in_panels([title for title in curves if title != anchor], study.groups)
-        columns = style.even_columns(len(groups), 2)
-        size = (5.2, 2.4) if len(groups) > 1 else (7, 3)
-        figure, axes = style.panels(len(groups), columns, size, narrowest=3.2, sharey=True)
-        bands, every = np.arange(1, len(noisy) + 1), max(1, len(noisy) // 10)
-        for plot, (name, titles) in zip(axes, groups, strict=True):
-            for title in filter(None, [*titles, anchor]):
-                look = study.marks[title].copy()
-                look["linewidth"] = 1.8 if title == anchor else 1.2
-                plot.plot(bands, curves[title], label=style.short(title), markevery=every, **look)
-            plot.plot(bands, noisy, label="Noisy", color=style.GREY)
-            plot.set(title=name, xlabel="Band", ylabel="PSNR (dB)")
-            plot.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7)
         yield Sketch(
-            figure,
+            _by_band(study, runs, curves, pd.Series(noisy, np.arange(len(noisy)) + 1), "PSNR (dB)"),
             title=f"PSNR of each band. {study.heading(case)}",
             caption="MPSNR is the mean of these curves. Dips mark the hard bands.",
             source=f"{study.source(study.scene)} {study.unpictured(case)}".strip(),
             suffix=case,
         )
+
+
+def band_gain(study: Study) -> Iterator[Sketch]:
+    case = study.runs.case.iloc[-1]
+    runs = [run for run in study.shown(case) if not np.isnan(run.held_out_gain)]
+    require(
+        runs, "no run has a held-out gain, which is the score where there is no clean reference"
+    )
+    assert study.extracts is not None
+    found = {run.title: study.extracts.store.curve(run.run_id, GAIN) for run in runs}
+    if not (runs := [run for run in runs if len(found[run.title])]):
+        raise MissingExtractError
+    gains = pd.DataFrame({run.title: found[run.title] for run in runs})
+    curves = {str(title): gains[title].to_numpy() for title in gains}
+    yield Sketch(
+        _by_band(study, runs, curves, pd.Series(0.0, gains.index), "Held-out gain (dB)"),
+        title="Held-out gain at each hidden band",
+        caption="The table gives the mean of these points. Below 0, a method did harm there.",
+        source=study.source(study.scene),
+    )
+
+
+def _by_band(
+    study: Study, runs: Sequence[Any], curves: dict[str, Array], noisy: pd.Series, axis: str
+) -> Figure:
+    """Each method's curve over the bands of `noisy`, with the best RCTV in every panel."""
+    anchor = next((run.title for run in study.best_first(runs) if run.method == "rctv"), None)
+    groups = _in_panels([title for title in curves if title != anchor], study.groups)
+    columns = style.even_columns(len(groups), 2)
+    size = (5.2, 2.4) if len(groups) > 1 else (7, 3)
+    figure, axes = style.panels(len(groups), columns, size, narrowest=3.2, sharey=True)
+    bands, every = noisy.index, max(1, len(noisy) // 10)
+    for plot, (name, titles) in zip(axes, groups, strict=True):
+        for title in filter(None, [*titles, anchor]):
+            look = study.marks[title].copy()
+            look["linewidth"] = 1.8 if title == anchor else 1.2
+            plot.plot(bands, curves[title], label=style.short(title), markevery=every, **look)
+        plot.plot(bands, noisy, label="Noisy", color=style.GREY, marker="_" * (len(bands) == 1))
+        plot.set(title=name, xlabel="Band", ylabel=axis)
+        plot.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7)
+    return figure
 
 
 def convergence(study: Study) -> Iterator[Sketch]:

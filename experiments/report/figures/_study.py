@@ -11,6 +11,7 @@ from rctv.experiments.report import tables
 from rctv.experiments.report.figures._extracts import Extracts, MissingExtractError, View, require
 from rctv.experiments.report.figures._markers import Looks
 from rctv.experiments.report.tables import captions
+from rctv.experiments.tracking.records import GAIN
 
 OURS = ("rctv", "rctv_nonlocal", "rctv_auto")
 
@@ -47,6 +48,8 @@ class Study:
         self.cases = list(dict.fromkeys(self.runs.case))
         self.sweep = bool(asked.sweep.all())
         self.scored = bool(self.runs.mpsnr.notna().any())
+        self.score = "mpsnr" if self.scored else GAIN
+        """The column of `means` that says which method or setting is better."""
         self.looks = looks or Looks(asked)
         self.marks = self.looks.by_title(self._asked)
 
@@ -64,10 +67,10 @@ class Study:
         whole = self.runs[found == self.runs.case.map(seeds) * len(self.scenes)]
         names = ("title", "label", "method", "variant", "noise", "noise_variant")
         kept = dict.fromkeys(names, "first")
-        averaged = dict.fromkeys(("mpsnr", "noisy_mpsnr", "seconds"), "mean")
-        # As in the table, a time that some of the runs lack is no time.
-        untimed = whole.seconds.isna().groupby([whole.case, whole.place]).transform("any")
-        whole = whole.assign(seconds=whole.seconds.mask(untimed))
+        averaged = dict.fromkeys(("mpsnr", "noisy_mpsnr", GAIN, "seconds"), "mean")
+        for name in (GAIN, "seconds"):  # As in the table, what some of the runs lack has no mean.
+            lacking = whole[name].isna().groupby([whole.case, whole.place]).transform("any")
+            whole = whole.assign(**{name: whole[name].mask(lacking)})
         return whole.groupby(["case", "place"], as_index=False, sort=False).agg(kept | averaged)
 
     @cached_property
@@ -86,8 +89,8 @@ class Study:
         return [best.title for at, best, _ in tables.best_settings(self.table) if at == case]
 
     def best_first(self, runs: Sequence[Any]) -> list[Any]:
-        """Runs of one case by their method's mean MPSNR. Those that have no mean come last."""
-        means = self.means[self.means.case == runs[0].case].set_index("title").mpsnr.dropna()
+        """Runs of one case by their method's mean score. Those that have no mean come last."""
+        means = self.means[self.means.case == runs[0].case].set_index("title")[self.score].dropna()
         return sorted(runs, key=lambda run: -means.get(run.title, -math.inf))
 
     def heading(self, case: str) -> str:

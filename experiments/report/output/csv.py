@@ -21,7 +21,7 @@ def table_text(table: Table) -> str:
             repr(float(cell.value)) if cell.complete else cell.text.strip(ABSENT)
             for cell in row.cells
         ]
-        source = row.heading.partition(":")[2]
+        source = row.heading.partition(":")[2] if row.higher_is_better is None else ""
         writer.writerow([as_csv_text(row.case), row.metric + source, *cells])
         for name in sorted({name for cell in row.cells for name in cell.statistics}, reverse=True):
             values = [cell.statistics.get(name, "") for cell in row.cells]

@@ -8,6 +8,7 @@ from itertools import groupby
 
 from rctv.experiments.report.tables import Row, Table
 from rctv.experiments.report.tables.cells import Cell
+from rctv.experiments.tracking.records import GAIN
 
 _PACKAGES = ("booktabs", "graphicx")
 _ROWS_A_PAGE = 40
@@ -68,7 +69,9 @@ def _float(table: Table) -> str:
         return ("%s", r"\textbf{%s}", r"\underline{%s}")[cell.rank] % text
 
     groups, rules, first = [], [], 3
-    for group, members in groupby(column.group for column in table.columns):
+    # Columns that are ordered by their held-out gain do not stand in groups.
+    is_ranked = any(row.metric == GAIN for row in table.rows)
+    for group, members in groupby("" if is_ranked else column.group for column in table.columns):
         count = len(list(members))
         groups.append(rf"\multicolumn{{{count}}}{{c}}{{{group}}}")
         if group:
@@ -94,7 +97,7 @@ def _float(table: Table) -> str:
     ]
     for case, row in table.rows_with_case_once():
         lines += [r"\midrule"] * bool(case)
-        lines.append(line([_escaped(case), row.heading, *map(number, row.cells)]))
+        lines.append(line([_escaped(case), _escaped(row.heading), *map(number, row.cells)]))
     notes = [f"$^{{{mark}}}${_escaped(text)}" for mark, text in table.footnotes.items()]
     lines += [
         r"\bottomrule",

@@ -10,7 +10,7 @@ from rctv.experiments.report.tables.cells import Cell
 def table_text(table: Table) -> str:
     header = ["Case", "Metric", *map(title, table.columns)]
     rows = [
-        [escaped(case), row.heading, *map(number, row.cells)]
+        [escaped(case), escaped(row.heading), *map(number, row.cells)]
         for case, row in table.rows_with_case_once()
     ]
     body = grid(header, rows, len(table.columns))

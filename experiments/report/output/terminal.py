@@ -35,7 +35,7 @@ def terminal_table(runs: pd.DataFrame) -> rich.table.Table:
     view.add_column("Case", overflow="fold")
     view.add_column("Method", overflow="fold")
     for metric in metrics:
-        view.add_column(headings[metric], justify="right", overflow="fold")
+        view.add_column(Text(headings[metric]), justify="right", overflow="fold")
     names = {(column.method, column.variant): column.heading for column in whole.columns}
     cases = sorted(runs.groupby(["noise", "noise_variant"]), key=lambda case: case_order(*case[0]))
     for (noise, variant), in_case in cases:

@@ -42,7 +42,7 @@ def scores(table: Table) -> list[Grid]:
     for metric in metrics or ["seconds"]:
         shown = [row for row in table.rows if row.metric == metric and row.case != "all"] + times
         rows = [(table.columns[place], [row.cells[place] for row in shown]) for place in places]
-        grids.append(Grid(tables.HEADINGS[metric], [], list(map(_heading, shown)), rows))
+        grids.append(Grid(shown[0].heading, [], list(map(_heading, shown)), rows))
     return grids
 
 
@@ -80,4 +80,4 @@ def beside_paper(table: Table) -> list[Grid]:
 def _heading(row: Row) -> Heading:
     is_letter = len(row.case.split()[0]) == 1
     text = row.heading if row.case in ("all", "none") else "Case " * is_letter + row.case
-    return Heading(text, cells.higher_is_better(row.metric), row.comparable)
+    return Heading(text, row.higher_is_better or cells.higher_is_better(row.metric), row.comparable)

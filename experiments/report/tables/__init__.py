@@ -12,6 +12,7 @@ import pandas as pd
 from rctv.experiments.report.tables import captions, cells, variants
 from rctv.experiments.report.tables.cells import Cell, Record
 from rctv.experiments.report.tables.reference import literature_numbers, paper_numbers
+from rctv.experiments.tracking.records import GAIN, NO_GAIN, logged_values
 
 HEADINGS = {
     "mpsnr": "MPSNR",
@@ -20,9 +21,10 @@ HEADINGS = {
     "msam": "MSAM",
     "mssim": "MSSIM",
     "ergas": "ERGAS",
+    GAIN: "Held-out gain",
     "seconds": "Seconds",
 }
-_SCORES = [metric for metric in HEADINGS if metric != "seconds"]  # the paper's four come first
+_SCORES = [metric for metric in HEADINGS if metric not in (GAIN, "seconds")]  # the paper's first
 _GROUPS = {
     "low_rank": "Low rank",
     "nonlocal": "Low rank and non-local",
@@ -76,6 +78,8 @@ class Row:
     cells: list[Cell]
     comparable: bool = True
     """False for times from different CPUs."""
+    higher_is_better: bool | None = None
+    """Stated only for a metric of the user's."""
 
 
 @dataclass(frozen=True)
@@ -123,11 +127,15 @@ def build(runs: pd.DataFrame, statistics: Statistics = MEANS_ONLY) -> list[Table
 def build_one(runs: pd.DataFrame, statistics: Statistics = MEANS_ONLY) -> Table:
     """The table of runs that share their `table`."""
     records: list[Record] = runs.to_dict("records")
+    further = _further_metrics(records)
     scenes = list(dict.fromkeys(scene for record in records for scene in record["scenes"]))
     by_method = _grouped(records, "method", "variant")
     comparable = not captions.cpus_differ(captions.machines(records))
     columns, footnotes = _columns(by_method, name_machines=not comparable)
     scored = any(not math.isnan(record["mpsnr"]) for record in records)
+    held_out = any(not math.isnan(r[GAIN]) or NO_GAIN in r["reason"] for r in records)
+    metrics = [*_SCORES * scored, *[GAIN] * held_out, *further]
+    with_noisy = scored or bool(further)
     cases = _grouped(records, "noise", "noise_variant")
     spread, level = statistics.spread, statistics.level
 
@@ -137,24 +145,32 @@ def build_one(runs: pd.DataFrame, statistics: Statistics = MEANS_ONLY) -> Table:
         all_runs += expected
         methods = _grouped(cases[case], "method", "variant")
         each = [methods.get((column.method, column.variant), []) for column in columns]
-        inputs = [*{(r["scene"], r["seed"]): r for r in cases[case] if _finished(r)}.values()]
-        for metric in _SCORES if scored else ():
-            noisy = cells.mean_of(inputs, metric, expected, source=f"noisy_{metric}", spread=spread)
+        for metric in metrics:
+            described = further.get(metric) or {"label": HEADINGS[metric]}
+            higher = described.get("higher_is_better")
             means = [cells.mean_of(own, metric, expected, spread=spread) for own in each]
-            row = [noisy, *cells.ranked(means, metric, level)]
-            rows.append(Row(captions.case_name(*case), metric, HEADINGS[metric], row))
+            row = cells.ranked(means, metric, level, higher=higher)
+            if with_noisy:
+                row.insert(0, _noisy_cell(cases[case], metric, expected, spread))
+            heading = described["label"]
+            rows.append(
+                Row(captions.case_name(*case), metric, heading, row, higher_is_better=higher)
+            )
 
     each = [by_method[column.method, column.variant] for column in columns]
     times = [cells.mean_of(own, "seconds", all_runs, spread=spread) for own in each]
     times = cells.ranked(times, "seconds", level) if comparable else times
-    if scored:
+    if with_noisy:
         columns = [Column("noisy", "", "Noisy", ""), *columns]
         times = [cells.given("seconds", math.nan), *times]
     rows.append(Row("all", "seconds", HEADINGS["seconds"], times, comparable))
 
-    remarks = captions.spread_remarks([row.cells for row in rows]) if spread else []
+    remarks = [captions.HELD_OUT] * held_out
+    remarks += captions.spread_remarks([row.cells for row in rows], asked=spread)
     if level is not None:
-        remarks += captions.test_remarks([row.cells[scored:] for row in rows], len(scenes), level)
+        remarks += captions.test_remarks(
+            [row.cells[with_noisy:] for row in rows], len(scenes), level
+        )
     first = records[0]
     return Table(
         name=first["table"],
@@ -174,8 +190,8 @@ def case_order(noise: str, variant: str) -> tuple[Any, ...]:
 
 
 def best_settings(table: Table) -> Iterator[tuple[str, Column, Cell]]:
-    """For each case and each method run with several settings, the one with the best MPSNR."""
-    for row in (row for row in table.rows if row.metric == "mpsnr"):
+    """For each case and each method run with several settings, the one with the best score."""
+    for row in (row for row in table.rows if row.metric in ("mpsnr", GAIN)):
         tried: dict[str, list[tuple[Column, Cell]]] = {}
         for column, cell in zip(table.columns, row.cells, strict=True):
             if cell.complete and not column.variant.endswith(captions.PUBLISHED_VARIANT):
@@ -183,6 +199,36 @@ def best_settings(table: Table) -> Iterator[tuple[str, Column, Cell]]:
         for settings in tried.values():
             if len(settings) > 1:
                 yield row.case, *max(settings, key=lambda setting: setting[1].value)
+
+
+def _further_metrics(records: Sequence[Record]) -> dict[str, Any]:
+    """Those of the `metric` config that have a value, which each record now holds by its name."""
+    found = {
+        name: metric
+        for record in records
+        for name, metric in record["metrics"].items()
+        if metric["value"] is not None
+    }
+    for record in records:
+        values = logged_values(record["metrics"])
+        for name in logged_values(found):
+            record[name] = math.nan if values.get(name) is None else values[name]
+    return found
+
+
+def _noisy_cell(records: Sequence[Record], metric: str, expected: int, spread: bool) -> Cell:
+    if metric == GAIN:
+        return cells.given(GAIN, 0)
+    source = f"noisy_{metric}"
+    valued = (record for record in records if _finished(record) and not math.isnan(record[source]))
+    inputs = {(record["scene"], record["seed"]): record for record in valued}
+    return cells.mean_of([*inputs.values()], metric, expected, source=source, spread=spread)
+
+
+def _by_gain(records: Sequence[Record]) -> tuple[int, float]:
+    """A sort key: the highest held-out gain first, among the methods that have the most."""
+    gains = [record[GAIN] for record in records if not math.isnan(record[GAIN])]
+    return -len(gains), -sum(gains)
 
 
 def _finished(record: Record) -> bool:
@@ -212,6 +258,7 @@ def _columns(
         columns.append(Column(method, variant, label, group, in_paper=in_paper))
     columns.sort(
         key=lambda column: (
+            _by_gain(by_method[column.method, column.variant]),
             groups.index(column.group),
             order.get(column.method, len(order)),
             column.method,
@@ -241,6 +288,7 @@ def _notes(records: Sequence[Record], name_machines: bool) -> list[str]:
         notes.append(captions.PUBLISHED)
     if name_machines and (places := captions.machines(records)):
         notes.append(f"Timed on {captions.machines_text(places)}.")
+    notes += [record["reason"] for record in records if _finished(record)]  # a score is missing
     for status in ("failed", "skipped"):
         reasons = [record["reason"] for record in records if record["status"] == status]
         notes += [f"{status.capitalize()}: {reason}" for reason in reasons[:1]]

@@ -16,6 +16,11 @@ UNITS = (
     "MPSNR is in dB and MSAM in radians. The paper's MSSIM and ERGAS are not the textbook ones, so "
     "both kinds are given."
 )
+HELD_OUT = (
+    "The held-out gain, in dB, is how much better the denoised bands predict bands that the method "
+    "never saw. Doing nothing scores 0. It orders the methods here, and compares only within a "
+    "table."
+)
 
 
 def title(run: Mapping[str, Any]) -> str:
@@ -118,15 +123,18 @@ def remarks(records: Sequence[Record], rows: Sequence[Sequence[Cell]], scored: b
     return found
 
 
-def spread_remarks(rows: Sequence[Sequence[Cell]]) -> list[str]:
+def spread_remarks(rows: Sequence[Sequence[Cell]], *, asked: bool) -> list[str]:
     texts = {
+        cells.STANDARD_ERROR: "± after the held-out gain is its standard error, from how it varies "
+        "across each image.",
         cells.OVER_SCENES: "± is the sample standard deviation over the scenes, each averaged over "
         "its seeds.",
         cells.OVER_SEEDS: "(±) is the sample standard deviation of the mean from seed to seed.",
     }
     given = {name for row in rows for cell in row for name in cell.statistics}
     found = [text for name, text in texts.items() if name in given]
-    return found or ["No spread is given: it takes all the runs of two scenes or of two seeds."]
+    missing = "No spread is given: it takes all the runs of two scenes or of two seeds."
+    return found or [missing] * asked
 
 
 def test_remarks(rows: Sequence[Sequence[Cell]], scenes: int, level: float) -> list[str]:

@@ -9,13 +9,17 @@ from typing import Any
 import numpy as np
 
 from rctv.experiments.report.tables import significance
+from rctv.experiments.tracking.records import GAIN, GAIN_ERROR
 from rctv.metrics import HIGHER_IS_BETTER
 
 ABSENT = "–"
 NO_TIME = "no time"
 TIE = "†"
 OVER_SCENES, OVER_SEEDS, P_VALUE = "sd over scenes", "sd over seeds", "p against the best"
+STANDARD_ERROR = "standard error"
 _DECIMALS = {"mpsnr": 2, "mssim": 4, "mssim_paper": 4, "ergas": 2, "ergas_paper": 2, "msam": 4}
+_DECIMALS |= {GAIN: 2}
+_TIMES = ("seconds", "relative")
 
 Record = dict[str, Any]
 
@@ -32,16 +36,18 @@ class Cell:
     by_scene: dict[str, float] = field(default_factory=dict)
     """Each scene's mean over its seeds."""
     statistics: dict[str, float] = field(default_factory=dict)
-    """Those of OVER_SCENES, OVER_SEEDS and P_VALUE that were asked for and exist."""
+    """Those of OVER_SCENES, OVER_SEEDS and P_VALUE that were asked for, and STANDARD_ERROR."""
 
 
 def higher_is_better(metric: str) -> bool:
-    return HIGHER_IS_BETTER.get(metric, False)  # what is no score is a time
+    return HIGHER_IS_BETTER.get(metric, metric == GAIN)  # what is no score is a time
 
 
 def format_value(metric: str, value: float, *, signed: bool = False) -> str:
     if math.isnan(value):
         return ABSENT
+    if metric not in (*_DECIMALS, *_TIMES):  # a user's metric may have any scale
+        return f"{value:{'+' * signed}z#.4g}".removesuffix(".")
     three_digits = 2 - math.floor(math.log10(abs(value))) if 0 < abs(value) < 100 else 0
     return f"{value:{'+' * signed}z.{_DECIMALS.get(metric, min(three_digits, 4))}f}"
 
@@ -76,18 +82,26 @@ def mean_of(
             if len(means) > 1:
                 statistics[name] = float(np.std(list(means.values()), ddof=1))
                 text += form.format(format_value(metric, statistics[name]))
+    if source == GAIN and complete and not statistics:
+        error = math.hypot(*(record[GAIN_ERROR] for record in valued)) / len(valued)
+        statistics[STANDARD_ERROR] = error
+        text += f" ± {format_value(metric, error)}"
     return Cell(mean, text, complete, 0, len(valued), expected, by_scene, statistics)
 
 
-def ranked(cells: Sequence[Cell], metric: str, level: float | None = None) -> list[Cell]:
+def ranked(
+    cells: Sequence[Cell], metric: str, level: float | None = None, *, higher: bool | None = None
+) -> list[Cell]:
     """Mark the two best complete cells. Values that print alike share a rank.
 
-    With a `level`, and enough scenes to reach it, mark the best and its ties instead.
+    With a `level`, and enough scenes to reach it, mark the best and its ties instead. `higher` says
+    which way a metric of the user's is better.
     """
+    higher = higher_is_better(metric) if higher is None else higher
     printed = {i: float(format_value(metric, c.value)) for i, c in enumerate(cells) if c.complete}
     if len(printed) < 2:
         return list(cells)
-    best = sorted(set(printed.values()), reverse=higher_is_better(metric))[:2]
+    best = sorted(set(printed.values()), reverse=higher)[:2]
     marked = [
         replace(cell, rank=best.index(printed[index]) + 1) if printed.get(index) in best else cell
         for index, cell in enumerate(cells)
@@ -95,7 +109,7 @@ def ranked(cells: Sequence[Cell], metric: str, level: float | None = None) -> li
     scenes = len(cells[next(iter(printed))].by_scene)
     if level is None or scenes < significance.scenes_needed(len(printed) - 1, level):
         return marked
-    return _with_ties(marked, list(printed), 1 if higher_is_better(metric) else -1, level)
+    return _with_ties(marked, list(printed), 1 if higher else -1, level)
 
 
 def _with_ties(cells: list[Cell], complete: list[int], sign: int, level: float) -> list[Cell]:

@@ -18,6 +18,7 @@ CROP = {"dataset_variant": "crop=[256,256]", "rows": 256, "columns": 256}
 
 def runs_of(method, score=30.0, cases="ac", scenes=SCENES, **changes):
     shared = dict.fromkeys(records.COLUMNS, "") | dict.fromkeys(records.MEASURED, 1.0)
+    shared |= {"held_out_gain": float("nan"), "metrics": {}}
     shared |= {"dataset": "cave", "study": "cave", "dataset_label": "CAVE", "protocol": "fitted"}
     shared |= {"rows": 512, "columns": 512, "bands": 31, "seed": 0, "threads": 1, "sweep": False}
     shared |= {"method": method, "label": method.upper(), "in_paper": True, "module": "mine"}

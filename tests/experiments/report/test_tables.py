@@ -29,6 +29,7 @@ def record(method="rctv", scene="x", noise="c", mpsnr=30.0, **changes):
     return {
         **dict.fromkeys(runs.COLUMNS, ""),
         **dict.fromkeys(runs.MEASURED, 0.5),
+        **{"held_out_gain": float("nan"), "metrics": {}},
         **{f"{part}_version": "1" for part in ("loader", "scene", "noise", "method", "weights")},
         "code_version": "1",
         **{"rows": 512, "columns": 512, "bands": 31, "seed": 0, "threads": 2, "cpu": "Z80"},

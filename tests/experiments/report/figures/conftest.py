@@ -49,6 +49,7 @@ class MadeUp:
             "family": FAMILIES.get(method, "other"),
             "in_paper": True,
             "parameters": {},
+            "metrics": {},
             "sweep": False,
             "status": "finished",
             "cpu": "Some CPU",

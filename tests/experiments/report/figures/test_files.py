@@ -31,7 +31,9 @@ def kinds_in(folder):
 def test_every_kind_is_written_as_png_and_pdf(made_up, tmp_path):
     label = r"$\frac{ & <b>"  # Matplotlib would fail on it as a formula.
     made_up.add_table(methods=["rctv", "lrmr"], display={}, dataset_label=label)
-    made_up.add(noise="none", table="real", display={}, label=label)
+    gain = {"held_out_gain": 1.0, "held_out_error": 0.1}
+    real = made_up.add(noise="none", table="real", display={}, label=label, **gain)
+    made_up.curves[real, "held_out_gain"] = [0.5, 1.5]
     made_up.add_sweep(lambda rank: rank, table="rank", rank=[2, 3])
     made_up.add_sweep(lambda tau, beta: tau + beta, table="weights", tau=[1, 2], beta=[1, 2])
     for number in (1, 2):
@@ -40,7 +42,7 @@ def test_every_kind_is_written_as_png_and_pdf(made_up, tmp_path):
     for side in (10, 20):
         changes = {"rows": side, "dataset_variant": f"crop=[{side},24]", "iterations": 2.0}
         run = made_up.add(sweep=True, table=f"size-{side}", **changes)
-    made_up.curves = {(run, "mpsnr"): [1, 2], (run, "mssim"): [0.1, 0.2]}
+    made_up.curves |= {(run, "mpsnr"): [1, 2], (run, "mssim"): [0.1, 0.2]}
     drawn = figures.write(made_up.runs, made_up, tmp_path)
     assert kinds_in(tmp_path) == set(figures.KINDS)
     assert {figure.kind for figure in drawn if figure.private} == SHOWING_A_SCENE
