@@ -77,7 +77,10 @@ def prepare(cube: Any, mask: Any, channel_axis: int | str | None, keep_bands: An
         marked = np.moveaxis(_as_mask(mask, array.shape, axis, dimensions(cube)), axis, 2)
         hidden = marked if hidden is None else hidden | marked
     shown = values if hidden is None else with_nan(values, hidden)
-    stored = Stored(shown, cube._masked, cube.nodata) if is_scene else _with_fill(shown, cube)
+    if is_scene:
+        stored = Stored(shown, cube._masked, cube.nodata, flagged=cube._flagged)
+    else:
+        stored = _with_fill(shown, cube)
     floats = stored.floats(bands, copy=False)
     given = Given(cube, axis, values, bands, floats, None)
 

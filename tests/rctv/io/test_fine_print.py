@@ -14,6 +14,7 @@ import tifffile
 import zarr
 from scipy.io import savemat
 
+import rctv
 from rctv import io
 from rctv._scene.stored import read_stored
 from rctv.errors import InputError, UnavailableError
@@ -116,6 +117,16 @@ def test_flagged_values_are_invalid_and_stay_as_they_are(tmp_path, noted, make):
     result = np.ma.array(CUBE + 1, mask=scene.invalid)
     assert "flags" in noted(io.write, tmp_path / "b.npz", result, like=scene)[1]
     np.testing.assert_array_equal(io.read(tmp_path / "b.npz").data, CUBE + ~BAD)
+
+
+@pytest.mark.slow
+def test_denoise_leaves_a_scenes_flagged_values_alone(tmp_path, mixture):
+    cube = mixture()
+    flagged = np.random.default_rng(0).random(cube.shape) < 0.01
+    io.write(tmp_path / "E-QL_PIXELMASK.TIF", flagged)
+    io.write(tmp_path / "E-SPECTRAL_IMAGE.TIF", cube)
+    denoised = rctv.denoise(io.read(tmp_path / "E-SPECTRAL_IMAGE.TIF"), prior="tv")
+    assert (denoised == cube)[flagged].all() and (denoised != cube)[~flagged].mean() > 0.9
 
 
 def test_enmaps_background_is_nodata(tmp_path):
