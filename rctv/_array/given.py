@@ -113,7 +113,7 @@ def dimensions(cube: Any) -> tuple[Any, ...] | None:
 
 
 def _with_fill(values: Array, cube: Any) -> Stored:
-    attributes = cube.attrs if dimensions(cube) else {}
+    attributes: Any = cube.attrs if dimensions(cube) else {}
     declared = (np.squeeze(attributes.get(name)).tolist() for name in _NODATA_ATTRIBUTES)
     nodata: Any = next((value for value in declared if isinstance(value, Real)), None)
     fills = find_fills(values.__getitem__, values.shape, lambda part: invalid_values(part, nodata))

@@ -69,4 +69,5 @@ def info(arguments: Namespace) -> int:
 def _options(arguments: Namespace) -> Options:
     given = {option.name: getattr(arguments, option.name, None) for option in fields(Options)}
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    return Options(**options | {"keep_bands": tuple(sorted(set(options.get("keep_bands", ()))))})
+    options["keep_bands"] = tuple(sorted(set(options.get("keep_bands", ()))))
+    return Options(**options)

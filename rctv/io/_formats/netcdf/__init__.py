@@ -29,7 +29,8 @@ _LISTS = {
 }
 _ATTRIBUTES = {"scales": "scale_factor", "offsets": "add_offset", "units": "units"}
 _RESERVED = ("x", "y", "band", "wavelength", "crs", "lat", "lon", *_LISTS.values())
-_ABOUT_THE_CUBE = ("long_name", "standard_name")
+_ABOUT_THE_CUBE = ("long_name", "standard_name", "flag_meanings")
+_MASKS = r"((1|2|4|8|16|32|64|128) ?)+"  # CF wants them as numbers of the variable's type
 
 
 class ClassicTree(Tree):
@@ -114,6 +115,8 @@ class CfSink(Sink):
         )
         tags = {n: t for n, t in extra.get("tags", {}).items() if _is_attribute_name(n)}
         attrs |= {key: tags.pop(key) for key in _ABOUT_THE_CUBE if key in tags}
+        if cube.dtype.kind == "u" and re.fullmatch(_MASKS, tags.get("flag_masks", "")):
+            attrs["flag_masks"] = np.array(tags.pop("flag_masks").split(), cube.dtype)
         _set(file, tags | {"Conventions": "CF-1.9", EXTRA: format_extra(extra)})
         marker = nodata_as(metadata.nodata, cube.dtype)
         chunks = (min(bands, 16), min(rows, 64), min(columns, 64))
