@@ -5,13 +5,13 @@ The depth kept of a feature f is ⟨D(y + f) − D(y), f⟩/‖f‖², and its s
 
 import argparse
 from collections.abc import Callable
+from unittest.mock import patch
 
 import numpy as np
 from measure import scene, show
 
 from rctv import io, metrics
-from rctv._blind import features, restore
-from rctv._blind.residual.standardise import standardise
+from rctv._blind import restore
 from rctv._cube import Array
 from rctv.experiments.config.noise import noise_case
 
@@ -43,10 +43,9 @@ SHAPES: dict[str, Callable[[Array, Array, Array], Array]] = {
 def denoised(noisy: Array, prior: str) -> Array:
     """The results without and with the search, stacked."""
     noisy = noisy.astype(np.float32)
-    restoration = restore(noisy, prior=prior)
-    searched = restoration.denoised.copy()
-    features.give_back(standardise(noisy, searched, restoration), noisy, searched)
-    return np.stack([restoration.denoised, searched])
+    with patch("rctv._blind.features.give_back"):
+        plain = restore(noisy, prior=prior).denoised
+    return np.stack([plain, restore(noisy, prior=prior).denoised])
 
 
 def planted(shape: tuple[int, ...], rng: np.random.Generator) -> list[Array]:

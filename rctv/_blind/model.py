@@ -1,19 +1,21 @@
-"""What was learnt of a scene, and what restoring a cube with it found."""
+"""What was learnt of a scene."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
+from rctv._blind.basis import Basis
 from rctv._blind.noise.correlation import Correlation
-from rctv._blind.noise.variance import BandNoise
+from rctv._blind.noise.local_level import LocalLevel
+from rctv._blind.noise.variance import BandNoise, VarianceLaw
 from rctv._blind.stripes.pattern import LinePattern
-from rctv._blind.subspace.basis import Basis
+from rctv._blind.survey.enlarged import CoarseGrid
 from rctv._blind.survey.scaling import Bands
 from rctv._cube import Array
 
-_LEAST_RATE = 0.25  # of a band's mean; an estimate near 0 does not rule out a count
+_LEAST_RATE = 0.5  # of a band's mean; an estimate near 0 does not rule out a count
+_NO_NOISE = 4e-6  # of a band's range; float32 cannot tell less from rounding
 _NOTABLE_SLOPE = 0.5  # of the mean variance, over a band's range
 _NOTABLE_SHARE = 0.01  # of a band's values, from which impulses or clipping are named
 
@@ -22,16 +24,20 @@ _NOTABLE_SHARE = 0.01  # of a band's values, from which impulses or clipping are
 class Round:
     noise: BandNoise
     basis: Basis | None  # None where the first estimate makes the prediction
+    local_level: LocalLevel | None = None
 
 
-class _VarianceLine(NamedTuple):
-    """σ(x) = unit·√max(intercept + slope·(x − origin), least), in the user's units."""
+@dataclass(frozen=True)
+class EnlargedBands:
+    """Bands with a coarser grid, the finer bands that help to denoise them, and their model."""
 
-    origin: Array
-    intercept: Array
-    slope: Array
-    least: Array
-    unit: Array
+    bands: Array
+    helpers: Array
+    model: "SceneModel"
+
+    def reduce(self, cube: Array, grid: CoarseGrid) -> Array:
+        """The cube that `model` is for."""
+        return grid.reduce(cube[..., np.concatenate([self.bands, self.helpers])])
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,9 @@ class SceneModel:
     patterns: tuple[LinePattern, ...] = ()
     correlation: Correlation = field(default_factory=Correlation)
     rejected_share: float = 0  # of the values, in the band with the most outliers
+    local_level: LocalLevel | None = None
+    unresolved: Array | None = None  # the working bands whose noise cannot be told from the scene
+    enlarged: tuple[EnlargedBands, ...] = ()
 
     @property
     def rank(self) -> int:
@@ -51,15 +60,47 @@ class SceneModel:
 
     @property
     def sigma(self) -> Array:
-        """Each band's random noise in the user's units; 0 for a band that is passed through."""
-        if not self.basis:
-            return np.zeros(len(self.bands.source))
-        gain = self.rounds[-1].noise.gain if self.rounds else 1
-        return self.bands.to_all_bands(self.basis.sigma / np.sqrt(gain)) * self.bands.scale
+        """Each band's random noise in the user's units; 0 for a band that comes back as it is."""
+        sigma = np.zeros(len(self.bands.source))
+        if self.basis:
+            sigma = self.bands.to_all_bands(self._working_sigma * ~self.as_it_is) * self.bands.scale
+        for group in self.enlarged:
+            sigma[group.bands] = group.model.sigma[: len(group.bands)]
+        return sigma
+
+    @property
+    def as_it_is(self) -> Array:
+        """For each working band, whether it has no noise, or none that can be told."""
+        noiseless = self._working_sigma < _NO_NOISE
+        return noiseless if self.unresolved is None else noiseless | self.unresolved
 
     @property
     def passed_bands(self) -> Array:
-        return np.flatnonzero(self.bands.source < 0)
+        return np.flatnonzero(self.sigma == 0)
+
+    @property
+    def unresolved_bands(self) -> Array:
+        """The user's bands that have noise which cannot be told from the scene."""
+        found = np.zeros(len(self.bands.source), bool)
+        if self.unresolved is not None:
+            found = self.bands.to_all_bands(self.unresolved & (self._working_sigma >= _NO_NOISE))
+        # Enlarged bands that were too small to fit have no model.
+        found[self.bands.enlarged] = True
+        for group in self.enlarged:
+            found[group.bands] = np.isin(range(len(group.bands)), group.model.unresolved_bands)
+        return np.flatnonzero(found)
+
+    @property
+    def reasons(self) -> tuple[tuple[Array, str], ...]:
+        """The bands that vary and still come back as they are, each group with its reason."""
+        unresolved, passed = self.unresolved_bands, self.passed_bands
+        noiseless = np.setdiff1d(passed[self.bands.source[passed] >= 0], unresolved)
+        groups = (
+            (self.bands.codes, "class codes or flag bits"),
+            (noiseless, "free of noise"),
+            (unresolved, "noise cannot be told from the scene"),
+        )
+        return tuple(group for group in groups if len(group[0]))
 
     @property
     def is_counts(self) -> bool:
@@ -81,8 +122,9 @@ class SceneModel:
 
     def describe(self) -> list[str]:
         """The kinds of noise that were found, in a user's words."""
+        coarse = ["noise on a coarser grid in enlarged bands"] if self.enlarged else []
         if not self.basis:
-            return []
+            return coarse
         noise = self.rounds[-1].noise if self.rounds else None
         slopes = 0 if noise is None else noise.slope / noise.mean_variance
         grows = np.median(slopes) * self.correlation.growth > _NOTABLE_SLOPE
@@ -96,46 +138,34 @@ class SceneModel:
             "impulses": self.rejected_share > _NOTABLE_SHARE,
         }
         phrases = [phrase for phrase, present in found.items() if present]
-        return phrases + list(dict.fromkeys(pattern.describe() for pattern in self.patterns))
+        return (
+            phrases + list(dict.fromkeys(pattern.describe() for pattern in self.patterns)) + coarse
+        )
 
     def sigma_at(self, estimate: Array) -> Array:
         """The noise's standard deviation at each value of a denoised (..., bands) array."""
-        line = self._variance_line
-        variance = np.subtract(estimate, line.origin, dtype=np.float32)
-        variance *= line.slope
-        variance += line.intercept
-        return np.sqrt(np.fmax(variance, line.least, out=variance), out=variance) * line.unit
+        sigma, bands = np.zeros(estimate.shape, np.float32), self.bands
+        sigma[...] = self.sigma
+        if len(own := np.flatnonzero((bands.source >= 0) & (self.sigma > 0))):
+            signal = (estimate[..., own] - bands.centre[own]) / bands.scale[own]
+            sigma[..., own] = self.law.sigma_at(signal, bands.source[own]) * bands.scale[own]
+        return sigma
 
     @cached_property
-    def _variance_line(self) -> _VarianceLine:
-        bands = self.bands
+    def law(self) -> VarianceLaw:
+        """The noise's variance as a function of the signal, in the working bands."""
+        bands, variance = self.bands, self._working_sigma**2
         if bands.lattice:
-            none, step = np.zeros(len(bands.source)), bands.lattice.step
-            least = _LEAST_RATE * (self.sigma / step) ** 2
-            line = _VarianceLine(
-                none + bands.lattice.origin, none, 1 / step, least, step * (bands.source >= 0)
-            )
-        elif self.rounds:
-            noise, growth = self.rounds[-1].noise, self.correlation.growth
-            parts = noise.intercept, noise.slope, noise.least_variance
-            a, b, least = (
-                growth * bands.to_all_bands(part / noise.mean_variance) for part in parts
-            )
-            rest = 1 - growth
-            line = _VarianceLine(bands.centre, a + rest, b / bands.scale, least + rest, self.sigma)
+            parts = [-bands.zero * bands.photon, bands.photon, _LEAST_RATE * variance]
         else:
-            line = _VarianceLine(*np.zeros((5, len(bands.source))))
-        return _VarianceLine(*(part.astype(np.float32) for part in line))
+            noise, growth = self.rounds[-1].noise, self.correlation.growth
+            a, b, least = growth * np.array(noise[:3]) / noise.mean_variance
+            parts = [variance * part for part in (a + 1 - growth, b, least + 1 - growth)]
+        return VarianceLaw(*(part.astype(np.float32) for part in parts))
 
-
-@dataclass(frozen=True)
-class Restoration:
-    """The result and the faults found. Those of lines are (lines, bands)."""
-
-    model: SceneModel
-    denoised: Array
-    outliers: Array
-    dead_columns: Array
-    dead_rows: Array
-    column_offsets: Array
-    row_offsets: Array
+    @property
+    def _working_sigma(self) -> Array:
+        assert self.basis is not None
+        return np.asarray(
+            self.basis.sigma / np.sqrt(self.rounds[-1].noise.gain if self.rounds else 1)
+        )

@@ -1,12 +1,19 @@
-"""All the steps for one cube or tile: spikes, the restoration, faint features and the checks."""
+"""The whole method, for one cube or tile."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from rctv._blind import features, spikes
+import numpy as np
+
+from rctv._blind import em, features, spikes
+from rctv._blind.em import Progress
+from rctv._blind.estimate import PriorChoice, estimate_signal, keep_in_range
+from rctv._blind.flags import Flag
+from rctv._blind.model import SceneModel
 from rctv._blind.residual import checks
-from rctv._blind.residual.standardise import standardise
-from rctv._blind.restore import Restoration, SceneModel, restore
+from rctv._blind.residual.bound import bound
+from rctv._blind.result import Restoration, assemble, sound_measurements, untouched
+from rctv._blind.survey.enlarged import CoarseGrid
 from rctv._cube import Array, working_dtype
 from rctv._runtime.threads import single_threaded_blas
 
@@ -24,28 +31,77 @@ def denoise_tile(
     cube: Array,
     model: SceneModel | None = None,
     *,
-    prior: str | None,
+    prior: PriorChoice,
     despike: bool = False,
     repair: bool = True,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
     in_place: bool = False,
 ) -> TileResult:
-    """As `restore`. With `in_place`, a float `cube` is changed meanwhile, which saves a copy."""
-    found = spikes.find_spikes(cube)
-    spiked = spikes.values_of(found)
-    heights = cube[spiked]
-    if len(found):
+    """Hide the cosmic rays, restore the rest, and check the result.
+
+    With `in_place`, a float `cube` is changed meanwhile, which saves a copy.
+    """
+    rays = spikes.find_spikes(cube)
+    hidden = spikes.values_of(rays)
+    heights = cube[hidden]
+    if len(rays):
         cube = cube if in_place else cube.astype(working_dtype(cube))
-        cube[spiked] = float("nan")
-    result = restore(cube, model, prior=prior, progress=progress)
-    evidence = None
-    if prior is not None:
-        with single_threaded_blas():
-            residual = standardise(cube, result.denoised, result)
-            features.give_back(residual, cube, result.denoised)
-        evidence = checks.gather(cube, result.denoised, residual, result)
-    if len(found):
-        cube[spiked] = heights
-        if not despike:
-            result.denoised[spiked] = heights
+        cube[hidden] = np.nan
+    result = restore(cube, model, prior=prior, repair=repair, progress=progress)
+    if len(rays):
+        cube[hidden] = heights
+    found = np.sort(np.concatenate([rays, spikes.single(result.lone_values)]))
+    spiked = spikes.values_of(found)
+    result.flags[spiked] = Flag.SPIKE
+    if not despike:
+        result.denoised[spiked] = cube[spiked]
+    evidence = None if prior is None else checks.gather(cube, result.denoised, result)
     return TileResult(result, found, evidence)
+
+
+def fit(samples: Sequence[Array]) -> SceneModel:
+    """Learn the noise and the basis from windows of a scene. NaN marks invalid values."""
+    with single_threaded_blas():
+        return em.fit(samples, lambda _: None)[0]
+
+
+def restore(
+    cube: Array,
+    model: SceneModel | None = None,
+    *,
+    prior: PriorChoice = "nonlocal",
+    repair: bool = True,
+    progress: Progress | None = None,
+) -> Restoration:
+    """Denoise with `model`, or with one learnt from the cube itself.
+
+    With no `prior` the result is rough, but the faults are the same and are found sooner.
+    """
+    report, share = progress or (lambda _: None), 0.25 if prior == "nonlocal" else 0.8
+    with single_threaded_blas():
+        if model is None:
+            model, states = em.fit([cube], lambda done: report(share * done))
+        elif model.basis:
+            states = [em.replay(cube, model, lambda done: report(share * done))]
+        if model.basis:
+            state = states.pop()
+            estimate = estimate_signal(
+                state, model, prior, lambda d: report(share + (1 - share) * d)
+            )
+            measured = sound_measurements(state, model)
+            if prior is not None:
+                features.give_back(measured, estimate, model, state.local_level)
+            keep_in_range(estimate, measured, model)
+            overruled = bound(measured, estimate, model, state.local_level)
+            if not repair:  # the stripes go back in
+                estimate += np.nan_to_num(model.bands.to_bil(cube) - measured)
+            del measured, state.measured
+            result = assemble(cube, estimate, overruled, state, model, repair)
+        else:
+            result = untouched(cube, model)
+    for group in model.enlarged:
+        grid = CoarseGrid.of(cube[..., group.bands])
+        coarse = restore(group.reduce(cube, grid), group.model, prior=prior, repair=repair)
+        result.take_bands(group.bands, coarse, grid)
+    report(1.0)
+    return result

@@ -14,7 +14,7 @@ from rctv.io._core.source import Source
 
 Facts = list[tuple[str, str]]
 
-PASSED = "passed: no scene in the residual, band means kept, most values sound"
+PASSED = "passed: no scene in the residual, band means kept, no invented value found"
 
 
 def size(source: Source) -> str:
@@ -88,8 +88,12 @@ def findings(result: SceneResult) -> Facts:
         facts.append(("Left as is", f"{bands_text(np.array(plan.keep_bands))}, by --keep-bands"))
     if len(bad := np.setdiff1d(np.arange(plan.source.shape[2]), [*plan.bands, *plan.keep_bands])):
         facts.append(("Left as is", f"{bands_text(bad)}, marked bad (--all-bands includes them)"))
-    if len(noise.passed_bands):
-        facts.append(("Left as is", f"{bands_text(plan.bands[noise.passed_bands])}, flat or empty"))
+    flat = noise.passed_bands
+    for bands, reason in noise.reasons:
+        facts.append(("Left as is", f"{bands_text(plan.bands[bands])}, {reason}"))
+        flat = np.setdiff1d(flat, bands)
+    if len(flat):
+        facts.append(("Left as is", f"{bands_text(plan.bands[flat])}, flat or empty"))
     return facts
 
 

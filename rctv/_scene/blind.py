@@ -84,7 +84,8 @@ class BlindDenoiser:
 
 def _summary_of(model: "SceneModel") -> NoiseSummary:
     kinds = tuple(model.describe())
-    return NoiseSummary(model.rank, model.sigma, model.passed_bands, kinds, bool(model.is_counts))
+    passed = model.passed_bands
+    return NoiseSummary(model.rank, model.sigma, passed, kinds, model.is_counts, model.reasons)
 
 
 @contextmanager

@@ -33,6 +33,7 @@ class NoiseSummary:
     passed_bands: Array
     kinds: tuple[str, ...] = ()  # of noise, in a user's words
     is_counts: bool = False
+    reasons: tuple[tuple[Array, str], ...] = ()  # passed bands that are not flat, and why
 
     @property
     def needs_fractions(self) -> bool:

@@ -88,7 +88,7 @@ class RctvDenoiser:
         return replace(self, extremes=extremes, noise=noise, basis=basis, outlying=outlying)
 
     def restore(self, cube: Array, progress: Progress | None) -> Restored:
-        from rctv._blind.residual import checks, standardise
+        from rctv._blind.residual import checks
 
         assert self.noise is not None and self.extremes is not None
         low, high = self.extremes
@@ -111,8 +111,7 @@ class RctvDenoiser:
         # A pixel that is outlying in most bands is fill, and stays. Single values are impulses.
         fill = 2 * hidden.sum(axis=2) > used.sum()
         result[fill] = cube[fill]
-        removed = standardise.standardise(cube, result, None)
-        return Restored(result, self.noise, checks.gather(cube, result, removed, None))
+        return Restored(result, self.noise, checks.gather(cube, result, None))
 
     def _solve(
         self, cube: Array, rank: int, basis: Array | None = None, progress: Progress | None = None

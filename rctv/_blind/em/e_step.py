@@ -1,9 +1,10 @@
 """The E step of each round: it renews a cube's pseudo-observations, a few rows at a time."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from rctv._blind.basis import Basis
+from rctv._blind.em.evidence import judge
+from rctv._blind.em.state import EmState
 from rctv._blind.noise.outliers import (
     UNUSUAL,
     band_records,
@@ -13,32 +14,62 @@ from rctv._blind.noise.outliers import (
     weigh,
 )
 from rctv._blind.noise.variance import SKEW, BandNoise, ResidualSample
-from rctv._blind.subspace.basis import Basis
 from rctv._cube import Array
 from rctv._runtime.jit import disjoint_kernel
-from rctv._runtime.threads import row_runs
+from rctv._runtime.threads import for_blocks, row_runs
 from rctv.priors._wiener import filter_rows
 
-if TYPE_CHECKING:
-    from rctv._blind.em.state import EmState
+_STRUCK = 0.02  # odds of an impulse at one value, from which that value alone is the evidence
 
+_ROWS, _BLOCKS = 32, 16  # each block of rows has column sums of its own
+_LARGEST_STEP = 4  # variances; a few values swing between outlier and detail for ever
 _SUMS = 8
 _LEAST_ROWS = 2  # of a run, which share each load of the column sums
 _MIN_PRECISION = 0.02  # keeps 1/(1 − h) finite
 _MIN_DAMPING = 0.4  # values that are all moved to their predictions at once would overshoot
 
 
-class Expectation:
+def renew(state: EmState, noise: BandNoise, basis: Basis | None = None) -> ResidualSample:
+    """Renew z from its filtered coefficients, or with no `basis` from the first estimate."""
+    step, rows = _Expectation(state, noise, basis), len(state.measured)
+    column_sums = for_blocks(step.renew_rows, rows, block=max(_ROWS, -(-rows // _BLOCKS)))
+    sample, variance, change = step.sample(), noise.mean_variance, 0.0
+    if basis is None:
+        state.fit_adjacent_bands()
+    else:
+        change += state.columns.update(
+            sum(column_sums[1:], column_sums[0]),
+            variance,
+            state.measured,
+            state.pseudo,
+            state.adjacent,
+        )
+        change += state.rows.update(
+            step.row_sums.T, variance, state.measured.T, state.pseudo.T, state.adjacent
+        )
+    is_struck = (noise.impulse_odds > _STRUCK) | (basis is None)
+    verdict = judge(state, state.adjacent, np.where(is_struck, noise.saturation, np.nan))
+    state.readmit(verdict.cleared)
+    state.doubtful = verdict.doubtful
+    state.fit_adjacent_bands()
+    # What was cleared is signal, and says nothing of the noise.
+    sample.value[(sample.weight < 0.5) & (state.sampled(state.outliers) == 0)] = np.nan
+    steps = np.square(state.sampled(state.pseudo) - step.sampled_before) / variance[:, None]
+    state.change = change + float(steps.clip(max=_LARGEST_STEP).sum() / max(steps.size, 1))
+    return sample
+
+
+class _Expectation:
     """With no `basis`, the pseudo-observations themselves are the prediction."""
 
-    def __init__(self, state: "EmState", noise: BandNoise, basis: Basis | None) -> None:
+    def __init__(self, state: EmState, noise: BandNoise, basis: Basis | None) -> None:
         rows, bands, _ = state.measured.shape
         self._sampled = np.empty((3, len(state.sample_rows), bands), np.float32)
         self._sampled_tolerance = np.empty(len(state.sample_rows), np.float32)
         self._sample_starts = np.searchsorted(state.sample_rows, np.arange(rows + 1))
         self.sampled_before = state.sampled(state.pseudo)
         self.row_sums = np.empty((rows, bands, _SUMS), np.float32)
-        self._seen, self._noise = state, noise
+        self._state, self._noise = state, noise
         self._by_chance = outliers_by_chance(noise, first=basis is None)
         self._images = None if basis is None else state.project(basis)
         if basis is None:
@@ -52,17 +83,14 @@ class Expectation:
 
     def renew_rows(self, start: int, stop: int) -> Array:
         """Returns the column sums of these rows, as `LineFaults.update` takes them."""
-        state, records = self._seen, self._records
+        state, records = self._state, self._records
         columns, rows, shape = state.columns, state.rows, state.measured.shape
         runs = row_runs(shape, start, stop, least=_LEAST_ROWS)
         scratch = np.empty((4, runs[0].stop - start, *shape[1:]), np.float32)
         column_sums = np.zeros((_SUMS, *shape[1:]), np.float32)
         for run in runs:
-            y, z, relative_variance = (
-                state.measured[run],
-                state.pseudo[run],
-                state.relative_variance[run],
-            )
+            y, z = state.measured[run], state.pseudo[run]
+            variance = state.relative_variance[run]
             x, precision, score, residual = scratch[:, : len(y)]
             if self._images is None:
                 x[...], precision[...] = z, 0
@@ -70,16 +98,16 @@ class Expectation:
                 estimate, gains = filter_rows(self._images, state.relative_variance, run)
                 np.matmul(self._synthesis, estimate, out=x)
                 np.matmul(self._squares, gains, out=precision)
-            relative_variance[...], unusual = 0, np.zeros_like(relative_variance)
+            variance[...], unusual = 0, np.zeros_like(variance)
             offsets = columns.offsets, rows.offsets[:, run].copy()
-            _score(
-                y, z, records, *offsets, x, precision, residual, score, relative_variance, unusual
-            )
+            local = state.local_level[run]
+            _score(y, z, records, *offsets, local, x, precision, residual, score, variance, unusual)
             tolerance = tolerance_of_unusual_pixels(score, y, self._noise, unusual, self._by_chance)
             weight = score
-            weigh(y, x, residual, tolerance, records, self._noise.outlier_odds, weight, unusual[0])
-            censor(y, x, precision, tolerance, self._noise, residual, weight)
-            self._keep_sample(run, scratch[:3], tolerance)
+            weigh(y, x, tolerance, records, self._noise.outlier_odds, weight, unusual[0])
+            censor(y, x, precision, tolerance / local, self._noise, residual, weight)
+            self._keep_sample(run, scratch[:3], tolerance / local)
+            variance *= local
             trust = columns.trust, rows.trust[:, run].copy()
             results = z, state.outliers[run], tuple(column_sums), self.row_sums[run]
             _renew(y, x, residual, weight, tolerance, records, *trust, *results)
@@ -87,13 +115,13 @@ class Expectation:
 
     def _keep_sample(self, run: slice, parts: Array, tolerance: Array) -> None:
         kept = slice(self._sample_starts[run.start], self._sample_starts[run.stop])
-        row, column = self._seen.sample_rows[kept] - run.start, self._seen.sample_columns[kept]
+        row, column = self._state.sample_rows[kept] - run.start, self._state.sample_columns[kept]
         self._sampled[:, kept] = parts[:, row, :, column].swapaxes(0, 1)
         self._sampled_tolerance[kept] = tolerance[row, column]
 
     def sample(self) -> ResidualSample:
-        """Once all rows are renewed, and before their line faults are."""
-        state, z = self._seen, self.sampled_before
+        """The sampled residuals. Call it after all rows, and before the line faults change."""
+        state, z = self._state, self.sampled_before
         x, precision, weight = np.ascontiguousarray(self._sampled.mT)
         row, column, y = state.sample_rows, state.sample_columns, state.sampled(state.measured)
         shifted = y - state.columns.offsets[:, column] - state.rows.offsets[:, row]
@@ -114,6 +142,7 @@ def _score(
     records: Array,
     column_offsets: Array,
     row_offsets: Array,
+    local_level: Array,
     x: Array,
     precision: Array,
     residual: Array,
@@ -140,7 +169,8 @@ def _score(
                 variance = max(own.intercept + own.slope * damped, own.least_variance)
                 value = y - column_offsets[band, j] - row_offsets[band, row]
                 surprise = value - z - pull / left
-                square = surprise * surprise * left / (variance + skew * max(surprise, zero))
+                spread = (variance + skew * max(surprise, zero)) * local_level[row, j]
+                square = surprise * surprise * left / spread
                 x[row, band, j], precision[row, band, j] = damped, left
                 residual[row, band, j] = value - damped if y == y else zero
                 score[row, band, j] = square if y == y else zero

@@ -7,11 +7,11 @@ denoiser can then work on z, and its result gives the next x.
 
 import numpy as np
 
-from rctv._blind.em.e_step import Expectation
+from rctv._blind.basis import Basis
 from rctv._blind.em.line_faults import LineFaults
-from rctv._blind.em.readmission import readmit_spectra
-from rctv._blind.noise.variance import BandNoise, ResidualSample
-from rctv._blind.subspace.basis import Basis
+from rctv._blind.noise.adjacent_bands import fit_adjacent_bands
+from rctv._blind.noise.variance import ResidualSample
+from rctv._blind.stripes.pattern import PatternRemoval
 from rctv._blind.survey.counts import fill_gaps, relative_brightness
 from rctv._blind.survey.dead_lines import PlainFaults, set_aside
 from rctv._blind.survey.median import first_estimate
@@ -20,8 +20,6 @@ from rctv._blind.survey.windows import SampleWindow
 from rctv._cube import Array
 from rctv._runtime.threads import for_blocks, for_rows
 
-_ROWS, _BLOCKS = 32, 16  # each block of rows has column sums of its own
-_LARGEST_STEP = 4  # variances; a few values swing between outlier and detail for ever
 _FEW_PIXELS = 0.1
 _MAX_MISSING = 0.75  # of its bands, in a pixel that takes part in the fit
 
@@ -47,30 +45,30 @@ class EmState:
         self.measured_count = sum(for_rows(self._count_measured, measured.shape))
         self.outliers, self.change = np.zeros(measured.shape, bool), np.inf
         self.columns, self.rows = LineFaults((count, columns)), LineFaults((count, rows))
+        self.removals: list[PatternRemoval] = []
+        self.doubtful = np.zeros(0, int)  # outliers that are too few to be called impulses
+        self.local_level = np.ones((rows, columns), np.float32)
         places = np.flatnonzero(self.present)
         size = min(len(places), sample_size)
         places = np.sort(np.random.default_rng(0).choice(places, size, replace=False))
         self.sample_rows, self.sample_columns = np.divmod(places, columns)
 
     def _count_measured(self, span: slice) -> Array:
-        """In each band, over the pixels that are present. It settles which those are."""
+        """Settle which pixels of these rows are present, and count their values in each band."""
         missing, present = np.isnan(self.measured[span]), self.present[span]
         if not missing.any():
             return np.full(missing.shape[1], present.size)
         present &= missing.sum(axis=1, dtype=np.int32) <= _MAX_MISSING * missing.shape[1]
         return (~missing & present[:, None]).sum(axis=(0, 2), dtype=np.int32).astype(int)
 
-    def outlier_counts(self) -> Array:
-        """Of each pixel."""
-        flags = self.outliers
-        return np.concatenate(for_rows(lambda span: flags[span].sum(1, np.int16), flags.shape))
-
     def trusted(self) -> SampleWindow:
-        """Without the pixels that have several outliers, if they are few.
+        """The cube without the pixels that have several outliers, if they are few.
 
         A wrong replacement in one of them could enter the basis, and would then predict itself.
         """
-        doubtful = self.outlier_counts() > 1
+        flags = self.outliers
+        counts = for_rows(lambda span: flags[span].sum(axis=1, dtype=np.int16), flags.shape)
+        doubtful = np.concatenate(counts) > 1
         present = self.present & ~doubtful if doubtful.mean() < _FEW_PIXELS else self.present
         return SampleWindow(self.measured, self.pseudo, present, self.relative_variance)
 
@@ -103,17 +101,24 @@ class EmState:
         for_rows(project_rows, self.pseudo.shape)
         return images
 
-    def renew(self, noise: BandNoise, basis: Basis | None = None) -> ResidualSample:
-        """Renew z from its filtered coefficients, or with no `basis` from the first estimate."""
-        if basis is not None:
-            readmit_spectra(self, basis, noise.saturation)
-        step = Expectation(self, noise, basis)
-        rows = len(self.measured)
-        column_sums = for_blocks(step.renew_rows, rows, block=max(_ROWS, -(-rows // _BLOCKS)))
-        sample, variance = step.sample(), noise.mean_variance
-        steps = np.square(self.sampled(self.pseudo) - step.sampled_before) / variance[:, None]
-        self.change = float(steps.clip(max=_LARGEST_STEP).sum() / max(steps.size, 1))
-        if basis is not None:
-            self.change += self.columns.update(sum(column_sums[1:], column_sums[0]), variance)
-            self.change += self.rows.update(step.row_sums.T, variance)
-        return sample
+    def line_offsets(self) -> tuple[Array, Array]:
+        """Those of the columns and of the rows, as (bands, lines); NaN for a failed line."""
+        columns, rows = (
+            np.where(f.trust > 0, f.offsets, np.nan) for f in (self.columns, self.rows)
+        )
+        return columns, rows
+
+    def fit_adjacent_bands(self) -> None:
+        self.adjacent = fit_adjacent_bands(self.pseudo, self.present)
+
+    def limit_growth(self, growth: float) -> None:
+        """Keep only this share of the variance's dependence on the signal."""
+        self.relative_variance += np.float32(1 - growth) * (
+            self.local_level - self.relative_variance
+        )
+
+    def readmit(self, places: Array) -> None:
+        """Give the outliers at these flat places their measurements back."""
+        row, band, column = place = np.unravel_index(places, self.measured.shape)
+        offsets = self.columns.offsets[band, column] + self.rows.offsets[band, row]
+        self.pseudo[place], self.outliers[place] = self.measured[place] - offsets, False

@@ -20,13 +20,9 @@ _TOTAL_ORDERS = np.indices((_ONE_BAND_ORDER + 1,) * 3).sum(axis=0)
 _LONGEST = 128  # places; no window has as many
 
 
-def pursue(hits: Array, residual: Array, bound: float, given: Array, touched: Array) -> int:
-    """Move the `hits` from `residual` to `given` in turn, and count those that were worth it.
-
-    One that the stronger ones have already explained is passed over. Values beyond `bound` need no
-    projection, and go whole. `touched` marks the (rows, bands) that have changed.
-    """
-    count, spectrum = 0, np.zeros(_LONGEST, np.float32)
+def pursue(hits: Array, residual: Array, given: Array) -> None:
+    """Move the `hits` from `residual` to `given` in turn, unless stronger ones explain them."""
+    spectrum = np.zeros(_LONGEST, np.float32)
     windows, shapes = _windows(hits, residual.shape)
     for hit, window in zip(hits, windows, strict=True):
         *_, width, score, threshold, in_input, noise = hit.item()
@@ -53,10 +49,7 @@ def pursue(hits: Array, residual: Array, bound: float, given: Array, touched: Ar
             if width == ANY_SPECTRUM:
                 spectra = down[:1] @ (rest @ across[0])
                 spectra /= sqrt(np.square(spectra).sum(dtype=float) + 1e-30)
-            _move(rest, given[place], down, spectra, across, order, bound)
-            touched[place[:2]] = True
-            count += 1
-    return count
+            _move(rest, given[place], down, spectra, across, order)
 
 
 def _windows(hits: Array, size: tuple[int, ...]) -> tuple[Array, Array]:
@@ -115,27 +108,19 @@ def _project(values: Array, window: Array, shapes: Array, spectrum: Array) -> tu
     return projection, energy
 
 
-def _move(
-    rest: Array, taken: Array, down: Array, along: Array, across: Array, order: int, bound: float
-) -> None:
+def _move(rest: Array, taken: Array, down: Array, along: Array, across: Array, order: int) -> None:
     """Move to `taken` the projection of `rest` on the shapes' products up to a total `order`."""
     window, gain = rest.copy(), 1.0
     rows, bands, columns = window.shape
-    sizes = np.abs(window)
-    whole = sizes.min() > 0 and sizes.max() <= bound
-    if not whole:
+    if not (whole := window.all()):
         # Faults left holes in the feature.
         known = ((window != 0) | (taken != 0)).reshape(rows, -1).astype(np.float32)
         share = along[0] ** 2 @ (down[0] ** 2 @ known).reshape(bands, columns) @ across[0] ** 2
         gain = 1 / max(float(share), 0.5)
-        outliers = window * (sizes > bound)
-        window -= outliers
     weights = along @ (down @ window.reshape(rows, -1)).reshape(-1, bands, columns) @ across.T
     weights *= (_TOTAL_ORDERS[: len(down), : len(along), : len(across)] <= order) * np.float32(gain)
     change = (down.T @ (along.T @ (weights @ across)).reshape(len(down), -1)).reshape(window.shape)
-    if whole:
-        taken += change
-    else:
-        taken += change + outliers
+    taken += change
+    if not whole:
         change *= window != 0
     np.subtract(window, change, out=rest)

@@ -23,6 +23,7 @@ _MIN_BLOCKS = 6  # three for each half's directions
 _GRID = 12  # pixels, after which the priors' patches repeat
 _REPEATED = 1.7  # enlarging by less than 2 leaves a noise that whitening serves well
 _COMPLETE = 0.9  # of a block's pixels; the others were filled without noise
+_UNUSUAL_BLOCK = 4  # times the usual power in the weak directions
 _MAX_DISAGREEMENT = 0.12  # between directions' correlations, beyond which they hold signal
 
 
@@ -99,6 +100,14 @@ def fit_correlation(windows: Sequence[SampleWindow], rough_sigma: Array) -> Corr
     ):
         return Correlation()
     weak = _weak_powers(spectra)
+    # A block with a feature that the other half lacks says nothing of the noise.
+    energy = weak[1:].mean(axis=(0, 2)) / relative_variance
+    if not (usual := energy <= _UNUSUAL_BLOCK * np.median(energy)).all():
+        spectra, weak, relative_variance = (
+            spectra[:, usual],
+            weak[:, usual],
+            relative_variance[usual],
+        )
     growth = _growth(np.median(weak[1:].mean(axis=0), axis=1), relative_variance)
     relative_variance = (1 + growth * (relative_variance - 1)).astype(np.float32)[:, None]
     weak /= relative_variance

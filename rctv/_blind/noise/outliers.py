@@ -10,9 +10,6 @@ from rctv._runtime.jit import disjoint_kernel
 UNUSUAL = 9.0  # the score of three standard deviations
 _IMPOSSIBLE = 100.0  # and of ten, beyond which a value has no weight
 _NOISY_PIXEL = 0.1  # of its bands are unusual in a pixel that merely has thrice the variance
-_ALIKE = 2.5  # the factor within which two bands' residuals belong to one feature
-_NEAREST = 9  # bands, with the value's own
-_SHARE_STEPS = 0.002, 0.01, 0.03, 0.07  # of outliers, at each of which one more of them must agree
 _LEAST_IMPULSE_ODDS = 1e-4  # so that a limit out of reach is an outlier in any band
 
 
@@ -42,7 +39,6 @@ def band_records(noise: BandNoise, mean: Array, emphasis: Array) -> Array:
         "second": noise.saturation[:, 1],
         "first_weight": noise.saturation_weight[:, 0],
         "second_weight": noise.saturation_weight[:, 1],
-        "agreeing": 2 + np.searchsorted(_SHARE_STEPS, noise.outlier_share),
     }
     records = np.empty(len(mean), np.dtype([(name, np.float32) for name in fields], align=True))
     for name, values in fields.items():
@@ -70,33 +66,18 @@ def tolerance_of_unusual_pixels(
 def weigh(
     measured: Array,
     x: Array,
-    residual: Array,
     tolerance: Array,
     records: Array,
     odds: Array,
     score: Array,
     scratch: Array,
 ) -> None:
-    """Turn each score into w = 1/(1 + odds·σ·exp(score/2)).
-
-    A residual that the nearest bands share is a feature of the spectrum, and scores zero.
-    """
-    one, zero, bands = np.float32(1), np.float32(0), len(records)
+    """Turn each score into w = 1/(1 + odds·σ·exp(score/2))."""
+    one, zero = np.float32(1), np.float32(0)
     for row in range(len(measured)):
-        for band in range(bands):
-            own, start = records[band], band - _NEAREST // 2
-            start = start if start < bands - _NEAREST else bands - _NEAREST
-            start = start if start > 0 else 0
+        for band in range(len(records)):
+            own = records[band]
             for j in range(len(scratch)):
-                r, alike = residual[row, band, j], -one
-                low, high = np.float32(1 / _ALIKE) * r * r, np.float32(_ALIKE) * r * r
-                for step in range(_NEAREST):
-                    exists = step < bands
-                    product = r * residual[row, np.uint64(start + step * exists), j]
-                    alike += one if (product > low) & (product < high) & exists else zero
-                plain = score[row, band, j]
-                shared = (alike >= own.agreeing) & (plain > np.float32(UNUSUAL))
-                score[row, band, j] = (zero if shared else plain) * tolerance[row, j]
                 place = (measured[row, band, j] - own.histogram_start) * own.bins_per_unit
                 scratch[j] = min(place if place > zero else zero, np.float32(BINS - 1))
             for j in range(len(scratch)):
@@ -104,7 +85,7 @@ def weigh(
             first, first_weight = own.first, own.first_weight
             second, second_weight = own.second, own.second_weight
             for j in range(len(scratch)):
-                y, scaled = measured[row, band, j], score[row, band, j]
+                y, scaled = measured[row, band, j], score[row, band, j] * tolerance[row, j]
                 # (1 + t/256)^256 stands in for exp(t), which would not be vectorised.
                 growth = one + min(scaled, np.float32(_IMPOSSIBLE)) * np.float32(1 / 512)
                 for _ in range(8):

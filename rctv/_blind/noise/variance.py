@@ -11,12 +11,13 @@ import numpy as np
 from scipy.ndimage import convolve1d
 from scipy.special import erfcx, ndtr
 
+from rctv._blind.survey.samples import quantile
 from rctv._blind.survey.scaling import Bands
 from rctv._cube import Array
 
 BINS = 48  # of the outliers' histogram
 MANY_BANDS = 16  # from here on, a pixel's other bands tell more of a value than its neighbours do
-MIN_VARIANCE = 1e-10
+MIN_VARIANCE = 1e-12
 SKEW = 1 / 3  # r²/(v + b·r/3) is the Poisson deviance of a residual r > 0, to third order
 OUT_OF_REACH = 5.0  # standard deviations from which noise does not carry a value to a limit
 _NEAR = 2.0  # standard deviations within which a saturation value may be a measurement
@@ -56,6 +57,19 @@ class BandNoise(NamedTuple):
         return np.maximum(line, self.least_variance[:, None])
 
 
+class VarianceLaw(NamedTuple):
+    """σ²(x) = max(intercept + slope·x, least) in each working band, times a pixel's local level."""
+
+    intercept: Array
+    slope: Array
+    least: Array
+
+    def sigma_at(self, signal: Array, band: Array | slice = slice(None)) -> Array:
+        """σ of (..., bands) values, or of single values and the `band` of each."""
+        intercept, slope, least = (part[band] for part in self)
+        return np.asarray(np.sqrt(np.fmax(intercept + slope * signal, least)))
+
+
 class ResidualSample(NamedTuple):
     """Voxels drawn at random, as (bands, count) arrays. `value` is NaN where there is none."""
 
@@ -70,8 +84,7 @@ def first_band_noise(sample: ResidualSample, bands: Bands) -> BandNoise:
     saturated = (sample.value[..., None] == bands.saturation[:, None]).any(axis=2)
     deviations = np.where(saturated, np.nan, np.abs(sample.value - sample.prediction))
     # σ is near the 70th percentile. A median filter leaves too many zeros for the median to serve.
-    place = (0.7 * np.isfinite(deviations).sum(axis=1, keepdims=True)).astype(int)
-    sigma = np.nan_to_num(np.take_along_axis(np.sort(deviations), place, 1)[:, 0], nan=1).clip(1e-3)
+    sigma = np.nan_to_num(quantile(deviations, 0.7), nan=1).clip(1e-3)
     off = deviations > 3 * sigma[:, None]
     share = np.mean(off & (off.sum(axis=0) == 1)) if len(sigma) < MANY_BANDS else 0.1
     variance, slope = sigma**2, np.zeros(len(sigma))

@@ -1,127 +1,182 @@
-"""Whether a result can be trusted, judged from what was removed. Tiles' evidence adds up."""
+"""Whether a result can be trusted, judged from the input and the output. Tiles' sums add up.
+
+Nothing here takes σ or a prediction from the model that is being checked. That model only says
+which values it replaced, which bands it took to be clipped, and along which lines it saw stripes.
+"""
 
 from dataclasses import dataclass, fields
 
 import numpy as np
 
-from rctv._blind.model import Restoration
-from rctv._blind.residual.standardise import OUTLYING, Residual
-from rctv._blind.survey.samples import sample_pixels
+from rctv._blind.flags import Flag, has
+from rctv._blind.noise.adjacent_bands import fit_adjacent_bands
+from rctv._blind.result import Restoration
+from rctv._blind.survey.samples import quantile, sample_pixels, typical_size, valid_pixels
 from rctv._cube import Array
 from rctv._input.wording import bands_text
+from rctv._runtime.threads import for_rows
 
-_SAMPLE_VALUES, _FEWEST_PIXELS = 1 << 17, 2048
 _STANDARD_ERRORS = 5
-# Resampled or blurred noise is forgotten this many pixels along a diagonal, and the scene is not.
-_LAG = 4
+_LAG = 4  # pixels along a diagonal, over which resampled noise is forgotten and the scene is not
 _CORRELATED = 0.12  # good results stay under 0.1, and a blur of 1.5 pixels leaves 0.03
 _EDGE = 2  # σ; detail that the noise left in the estimate does not reach
-_EDGE_LOSS = 0.6  # σ; a good denoiser takes a third of this from an edge
+_EDGE_LOSS = 1.0  # σ; an edge that loses more was better in the input
 _VISIBLE = 0.02  # of a band's contrast; a smaller loss is no harm, even in a cube with no noise
 _SHIFT = 0.25  # σ; impulses that are too small to be found move a mean by up to half of this
-_TOTAL = 0.05  # of a band's sum; sparse counts are all far below σ
+_FAR = 10  # τ, by which an invented value has moved and now stands out
+_MISTAKES = 0.1  # of a band's far moves; where impulses touch, some repairs go wrong
 _MOST = 0.5
-_FEWEST_VALUES = 100  # that are not zero; fewer counts show no scene
+_STRIPED = 0.3  # the agreement in sign along a line; a scene's own lines are too few for it
+_NO_IMAGE = 0.1  # the correlation between neighbouring pixels
+
+_SAMPLE_VALUES, _FEWEST_PIXELS = 1 << 17, 2048
+_ALONG = 10  # pixels between two points of a stripe
+_REPLACED = Flag.IMPULSE | Flag.DEAD_LINE | Flag.SPIKE
 
 
 @dataclass(frozen=True)
 class ResidualStatistics:
-    """Sums over each band's pixels. r is the residual in units of σ, and x̂ the estimate."""
+    """Sums over a sample of each band's pixels.
+
+    x̂ is the result, and r is y − x̂ over its own root mean square σ.
+    """
 
     valid: Array
-    faulty: Array
-    nonzero: Array
-    nonzero_faulty: Array
-    negative: Array
+    replaced: Array
     sigma: Array
-    estimate: Array
     contrast: Array  # (x̂ − its mean)²
-    sound: Array  # the values that `shift` holds
+    sound: Array  # the values that the next two hold
     shift: Array  # y − x̂
-    shift_variance: Array
-    pairs: Array  # the pixels of the next three
+    shift_squares: Array
+    pairs: Array  # the pixels of the next two
     power: Array  # r²
-    falling: Array  # r times r further down and to the right
-    rising: Array  # r times r further down and to the left
+    diagonals: Array  # (2, bands): r times r further down, to the right and to the left
     edges: Array
     edge_loss: Array  # r, with the sign of the edge
-    sampled: Array  # the pixels that were looked at; the other sums are scaled up to all
+    striped: Array  # `valid`, if stripes were found and are still there
+    unresolved: Array  # `valid`, if the noise could not be told from the scene
+    neighbours: Array  # (3,): y², and y times the y below and beside it, over all bands
+    moves: Array  # (2, bands), over all pixels: the far moves, and those that invented a value
 
     def __add__(self, other: "ResidualStatistics") -> "ResidualStatistics":
-        return ResidualStatistics(
-            *(getattr(self, f.name) + getattr(other, f.name) for f in fields(self))
-        )
+        sums = (getattr(self, part.name) + getattr(other, part.name) for part in fields(self))
+        return ResidualStatistics(*sums)
 
 
-def gather(
-    cube: Array, denoised: Array, residual: Residual, faults: Restoration | None
-) -> ResidualStatistics:
+def gather(cube: Array, denoised: Array, result: Restoration | None) -> ResidualStatistics:
+    """Without a `result`, as after the paper's solver, far changes count as replacements."""
     rows, columns, bands = cube.shape
-    usable = residual.valid
+    usable = valid_pixels(cube)
     row, column = sample_pixels(usable, max(_FEWEST_PIXELS, _SAMPLE_VALUES // bands))
-    scale = usable.sum() / max(len(row), 1)
-    measured, estimate = cube[row, column], denoised[row, column]
-    valid = np.isfinite(measured) & np.isfinite(estimate)
-    estimate = np.where(valid, estimate, 0).astype(float)
-    sigma = np.where(valid, residual.sigma_at(estimate), 0)
 
-    def total(values: Array) -> Array:
-        return scale * values.sum(axis=0, dtype=float)
+    def at(values: Array, down: int = 0, across: int = 0) -> Array:
+        """The sample, moved by so many pixels, with NaN outside the cube."""
+        i, j = row + down, column + across
+        inside = (i >= 0) & (i < rows) & (j >= 0) & (j < columns)
+        taken = values[i * inside, j * inside]
+        return np.where(inside[:, None] & np.isfinite(taken), taken, np.nan).astype(float)
 
-    def residual_at(down: int, across: int) -> Array:
-        r, c = row + down, column + across
-        inside = (r < rows) & (c >= 0) & (c < columns)
-        return residual.values[r * inside, :, c * inside].clip(-4, 4) * inside[:, None]
-
-    own, falling, rising = residual_at(0, 0), residual_at(_LAG, _LAG), residual_at(_LAG, -_LAG)
-    paired = (own != 0) & (falling != 0) & (rising != 0)
-    # A shift of the whole band is no structure, and has a check of its own.
-    own_paired = (own - (own * paired).sum(axis=0) / paired.sum(axis=0).clip(1)) * paired
-    with np.errstate(all="ignore"):
-        around = sum(
-            denoised[(row + down).clip(0, rows - 1), (column + across).clip(0, columns - 1)] / 4
-            for down, across in ((-2, 0), (2, 0), (0, -2), (0, 2))
-        )
-        edges = (np.abs(estimate - around) > _EDGE * sigma) & (own != 0)
-        losses = np.where(edges, own * np.sign(estimate - around), 0)
-        if faults is None:
-            faulty = np.abs(measured - estimate) > OUTLYING * sigma
+    def change(down: int = 0, across: int = 0) -> Array:
+        """y − x̂, with NaN for a replaced value."""
+        difference = at(cube, down, across) - at(denoised, down, across)
+        if result is None:
+            faulty = np.abs(difference) > _STANDARD_ERRORS * typical_size(difference.T)
         else:
-            faulty = (
-                faults.outliers[row, column] | faults.dead_rows[row] | faults.dead_columns[column]
+            faulty = has(np.nan_to_num(at(result.flags, down, across)).astype(np.uint8), _REPLACED)
+        return np.where(faulty, np.nan, difference)
+
+    estimate, removed = at(denoised), change()
+    valid, sound = np.isfinite(at(cube) + estimate), np.isfinite(removed)
+    count, squares = valid.sum(axis=0), np.nansum(removed**2, axis=0)
+    sigma = np.sqrt(_per(squares, sound.sum(axis=0)))
+    # A shift of the whole band is no structure, and has a check of its own.
+    mean = _per(np.nansum(removed, axis=0), sound.sum(axis=0))
+    own, *others = (
+        _per(part - mean, sigma) for part in (removed, change(_LAG, _LAG), change(_LAG, -_LAG))
+    )
+    paired = np.isfinite(own + sum(others))
+    detail = estimate - sum(at(denoised, *step) for step in ((-2, 0), (2, 0), (0, -2), (0, 2))) / 4
+    edges = (np.abs(detail) > _EDGE * sigma) & sound
+
+    striped, unresolved = np.zeros((2, bands), bool)
+    neighbours = _neighbour_products([at(cube), at(cube, 1), at(cube, 0, 1)])
+    if result is not None:
+        sound = sound & ~result.model.is_clipped  # the mean of a clipped band is meant to move
+        unresolved[result.model.unresolved_bands] = True
+        neighbours *= not result.model.is_counts
+        for lines in (pattern.lines for pattern in result.model.patterns):
+            turn = -1 if lines.along_rows else 1
+            shifts = [(0, 0), (_ALONG, round(-lines.slope * _ALONG))]
+            here, there = (
+                np.diff([at(denoised, *(i, j + k)[::turn]) for k in (-1, 0, 1)], 2, axis=0)[0]
+                for i, j in shifts
             )
-    faulty &= valid
-    nonzero = valid & (measured != 0)
-    mean = estimate.sum(axis=0) / valid.sum(axis=0).clip(1)
-    shift_variance = _variance_of_sum(residual.row_sums) + _variance_of_sum(residual.column_sums)
-    if faults is not None and faults.model.has_line_patterns:  # slanted ones miss those sums
-        removed = np.where(valid & ~faulty, measured, estimate) - estimate
-        shift_variance += total(np.square(removed)) * residual.count / max(rows, columns)
+            signs = np.sign(here * there)
+            agreement = _per(np.nansum(signs, axis=0), np.isfinite(signs).sum(axis=0))
+            striped |= (agreement > _STRIPED) & (typical_size(here.T) > np.sqrt(6) * sigma)
+    centred = estimate - _per(np.sum(estimate, axis=0, where=valid), count)
     return ResidualStatistics(
-        valid=total(valid),
-        faulty=total(faulty),
-        nonzero=total(nonzero),
-        nonzero_faulty=total(nonzero & faulty),
-        negative=total(measured < 0),
-        sigma=total(sigma),
-        estimate=total(estimate),
-        contrast=total(np.square(estimate - mean) * valid),
-        sound=residual.count,
-        shift=residual.row_sums.sum(axis=1),
-        shift_variance=shift_variance,
-        pairs=total(paired),
-        power=total(np.square(own_paired)),
-        falling=total(own_paired * falling),
-        rising=total(own_paired * rising),
-        edges=total(edges),
-        edge_loss=total(losses),
-        sampled=valid.sum(axis=0),
+        valid=count,
+        replaced=(valid & np.isnan(removed)).sum(axis=0),
+        sigma=count * sigma,
+        contrast=np.sum(centred**2, axis=0, where=valid),
+        sound=sound.sum(axis=0),
+        shift=np.sum(removed, axis=0, where=sound),
+        shift_squares=squares,
+        pairs=paired.sum(axis=0),
+        power=np.sum(own**2, axis=0, where=paired),
+        diagonals=np.sum(own * np.array(others), axis=1, where=paired),
+        edges=edges.sum(axis=0),
+        edge_loss=np.sum(own * np.sign(detail), axis=0, where=edges),
+        striped=count * striped,
+        unresolved=count * unresolved,
+        neighbours=neighbours,
+        moves=_far_moves(cube, denoised, usable, sigma),
     )
 
 
-def _variance_of_sum(line_sums: Array) -> Array:
-    """From the scatter of the lines' sums, which holds stripes and correlated noise too."""
-    return line_sums.var(axis=1) * line_sums.shape[1] / 2
+def _neighbour_products(spectra: list[Array]) -> Array:
+    """Σ y², Σ y·y below and Σ y·y beside, for y as the mean rank of a pixel's values."""
+    whole = np.isfinite(spectra).any(axis=2).all(axis=0)
+    if not whole.any():
+        return np.zeros(3)
+    middle = quantile(spectra[0].T, 0.5)
+    signs = np.nan_to_num(np.sign(np.array(spectra)[:, whole] - middle))
+    signs -= signs.mean(axis=1, keepdims=True)
+    # Along the leading spectrum, in which a faint scene adds up over the bands.
+    leading = np.ones(signs.shape[2])
+    for _ in range(5):
+        leading = signs[0].T @ (signs[0] @ leading)
+        leading /= np.linalg.norm(leading) + 1e-30
+    return np.asarray((signs @ leading) @ (signs[0] @ leading))
+
+
+def _far_moves(cube: Array, denoised: Array, usable: Array, sigma: Array) -> Array:
+    """Count each band's values that moved far, and those of them that were invented.
+
+    Those now stand out from the adjacent bands and from the pixels around them, three times as far
+    as their measurement would.
+    """
+    result = denoised.transpose(0, 2, 1)
+    fit, (rows, columns, bands) = fit_adjacent_bands(result, usable), cube.shape
+    far = _FAR * np.maximum(fit.scatter, sigma)
+
+    def count(span: slice) -> Array:
+        with np.errstate(invalid="ignore", over="ignore"):
+            moved = denoised[span] - cube[span]
+            row, column, band = np.nonzero(np.abs(moved) > far.astype(moved.dtype))
+            moved, row = moved[row, column, band], row + span.start
+            i = (row + np.array([[0], [-2], [2], [0], [0]])).clip(0, rows - 1)
+            j = (column + np.array([[0], [0], [0], [-2], [2]])).clip(0, columns - 1)
+            own = denoised[i, j, band] - sum(
+                weight[band] * denoised[i, j, other[band]]
+                for weight, other in zip(fit.weights, fit.bands, strict=True)
+            )
+            now = own[0] - np.median(own[1:], axis=0)
+            invented = np.abs(now) > np.maximum(far[band], 3 * np.abs(now - moved))
+        return np.array([np.bincount(part, minlength=bands) for part in (band, band[invented])])
+
+    return np.asarray(sum(for_rows(count, cube.shape)))
 
 
 def warnings_from(found: ResidualStatistics | None, bands: Array | None = None) -> list[str]:
@@ -130,13 +185,15 @@ def warnings_from(found: ResidualStatistics | None, bands: Array | None = None) 
         return []
     numbers = np.arange(len(found.valid)) if bands is None else bands
     texts = []
-    overall = found.faulty.sum() / max(found.valid.sum(), 1)
-    of_nonzero = found.nonzero_faulty.sum() / max(found.nonzero.sum(), 1)
-    if max(overall, of_nonzero) > _MOST:
-        share = f"{overall:.0%} of the" if overall > _MOST else f"{of_nonzero:.0%} of the non-zero"
+    if found.neighbours[1:].min() < _NO_IMAGE * found.neighbours[0]:
         texts.append(
-            f"Most of the data was called faulty: {share} values were replaced, so the result "
-            "rests on the few that are left. Compare it with the input before you use it."
+            "The values look like pure noise: neighbouring pixels are hardly related. If they come "
+            "from a raw file, check the byte order, the interleave and the size in its header."
+        )
+    if (share := found.replaced.sum() / max(found.valid.sum(), 1)) > _MOST:
+        texts.append(
+            f"Most of the data was called faulty: {share:.0%} of the values were replaced, so the "
+            "result rests on the few that are left. Compare it with the input before you use it."
         )
     if (moved := _moved(found)).any():
         worst = int(np.argmax(np.abs(_per(found.shift, found.sound)) * moved))
@@ -145,39 +202,53 @@ def warnings_from(found: ResidualStatistics | None, bands: Array | None = None) 
             f"{-found.shift[worst] / found.sound[worst]:+.3g} in band {numbers[worst] + 1}. "
             "Compare the result with the input before you measure levels in it."
         )
-    if (structured := _structured(found)).any():
-        texts.append(
-            f"The residual holds scene structure in {bands_text(numbers[structured])}, so signal "
-            "may have been removed with the noise. Look at the residual, the input less the result."
-        )
+    for chosen, text in (
+        (
+            _structured(found),
+            "The residual holds scene structure in {}, so signal may have been removed with the "
+            "noise. Look at the residual, the input less the result.",
+        ),
+        (
+            found.moves[1] > _MISTAKES * found.moves[0],
+            "Some replacements in {} fit their surroundings worse "
+            "than the measurements did. Compare the result with the input, or switch repairs off.",
+        ),
+        (
+            found.striped > _MOST * found.valid,
+            "Stripes were found, and stay in {}, where they could not be told from the scene.",
+        ),
+        (
+            found.unresolved > 0,
+            "The noise in {} could not be told from the scene's fine detail, and was left in.",
+        ),
+    ):
+        if chosen.any():
+            texts.append(text.format(bands_text(numbers[chosen])))
     return texts
 
 
 def _moved(found: ResidualStatistics) -> Array:
-    shift, sigma = np.abs(_per(found.shift, found.sound)), _per(found.sigma, found.valid)
-    level = np.abs(_per(found.estimate, found.valid)) + shift
-    sparse = (found.negative == 0) & (level < sigma) & (shift > _TOTAL * level)
-    large = (shift > _SHIFT * sigma) & (
-        shift > _VISIBLE * np.sqrt(_per(found.contrast, found.valid))
-    )
-    beyond_chance = np.abs(found.shift) > _STANDARD_ERRORS * np.sqrt(found.shift_variance)
-    return beyond_chance & (large | sparse) & (found.sound > _MOST * found.valid)
+    """Where the mean of the values that were not replaced has moved."""
+    shift = np.abs(_per(found.shift, found.sound))
+    large = shift > _SHIFT * _per(found.sigma, found.valid)
+    large &= shift > _VISIBLE * np.sqrt(_per(found.contrast, found.valid))
+    beyond_chance = np.abs(found.shift) > _STANDARD_ERRORS * np.sqrt(found.shift_squares)
+    return np.asarray(large & beyond_chance & (found.sound > _MOST * found.valid))
 
 
 def _structured(found: ResidualStatistics) -> Array:
     """The residual is smooth over several pixels in both diagonals, or it follows the edges."""
-    looked_at, size = _per(found.sampled, found.valid), np.sqrt(_per(found.power, found.pairs))
-    correlation = _per(np.minimum(found.falling, found.rising), found.power)
+    size = np.sqrt(_per(found.power, found.pairs))
+    correlation = _per(found.diagonals.min(axis=0), found.power)
     # Both diagonals must pass, so chance needs fewer standard errors to be ruled out.
-    correlation -= _per(_STANDARD_ERRORS / np.sqrt(2), np.sqrt(found.pairs * looked_at))
-    loss = _per(found.edge_loss, found.edges) - _per(
-        _STANDARD_ERRORS, np.sqrt(found.edges * looked_at)
-    )
+    correlation -= _per(_STANDARD_ERRORS / np.sqrt(2), np.sqrt(found.pairs))
+    loss = _per(found.edge_loss, found.edges) - _per(_STANDARD_ERRORS, np.sqrt(found.edges))
     visible = _per(_VISIBLE * np.sqrt(found.contrast * found.valid), found.sigma)  # in σ
     smooth = (correlation > _CORRELATED) & (size * np.sqrt(correlation.clip(0)) > visible)
     sharp = (loss > _EDGE_LOSS) & (loss * np.sqrt(_per(found.edges, found.valid)) > visible)
-    return (smooth | sharp) & (found.nonzero >= _FEWEST_VALUES)
+    return np.asarray(smooth | sharp)
 
 
 def _per(total: Array | float, count: Array) -> Array:
-    return np.divide(total, count, out=np.zeros(count.shape), where=count > 0)
+    """total/count, and 0 where the count is 0."""
+    return np.asarray(total / np.where(count > 0, count, np.inf))

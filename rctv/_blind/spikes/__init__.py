@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rctv._blind.spikes.screen import ACROSS, CORE, DOWN, candidates
-from rctv._blind.survey.samples import MAD_TO_SIGMA, sample_pixels, valid_pixels
+from rctv._blind.survey.samples import MAD_TO_SIGMA, quantile, sample_pixels, valid_pixels
 from rctv._cube import Array
 
 SPIKE = np.dtype([(name, np.int64) for name in ("row", "column", "first_band", "last_band")])
@@ -22,6 +22,7 @@ _WIDEST = 5  # bands above the shoulder; or at half the height, if that is over 
 _SURE = 15.0  # σ
 _PEAK_AT_END = 3.0  # usual steps between pixels, where the spectrum gives a baseline on one side
 _FLICKERS, _FLICKER_SHARE = 3, 0.08  # narrow peaks as high, from which a pixel is merely faulty
+_GATHERED = 3  # times the spikes that a band has on average, and one more
 _REACH = 8  # bands from the middle; those beyond `CORE` give the baseline
 _OFFSETS = np.arange(-_REACH, _REACH + 1)
 _BELOW, _ABOVE = _OFFSETS < -CORE, _OFFSETS > CORE
@@ -47,7 +48,11 @@ def find_spikes(cube: Array) -> Array:
     least = np.where(scale.impulse_share**_WIDEST < _BY_CHANCE, _SHOULDER * scale.noise, np.inf)
     places = candidates(cube, scale.centre, scale.unit, least)
     parts = np.array_split(places, len(places) * bands // _AT_ONCE + 1)
-    return _merged(np.concatenate([_confirmed(cube, scale, part) for part in parts]))
+    found = _merged(np.concatenate([_confirmed(cube, scale, part) for part in parts]))
+    # Cosmic rays strike any band. What gathers in a few is a line of the scene.
+    hits = np.bincount(values_of(found)[2], minlength=bands)
+    middle = (found["first_band"] + found["last_band"]) // 2
+    return found[hits[middle] <= _GATHERED * (1 + hits.mean())]
 
 
 def values_of(spikes: Array) -> tuple[Array, Array, Array]:
@@ -56,6 +61,11 @@ def values_of(spikes: Array) -> tuple[Array, Array, Array]:
     each = np.repeat(spikes, widths)
     steps = np.arange(len(each)) - np.repeat(widths.cumsum() - widths, widths)
     return each["row"], each["column"], each["first_band"] + steps
+
+
+def single(places: Array) -> Array:
+    """Spikes of one value each, at (count, 3) places."""
+    return np.array([(*place, place[2]) for place in places.tolist()], SPIKE)
 
 
 def _scale_of(cube: Array) -> _Scale | None:
@@ -169,12 +179,4 @@ def _mean_of_two(one: Array, other: Array) -> Array:
 
 
 def _median(values: Array) -> Array:
-    """Along the last axis and without NaN; `np.nanmedian` is slow, and warns."""
-    ordered = np.sort(values, axis=-1)
-    length = ordered.shape[-1]
-    median = (ordered[..., (length - 1) // 2] + ordered[..., length // 2]) / 2
-    if (gappy := np.isnan(ordered[..., -1])).any():
-        ordered = ordered[gappy]
-        count, each = (~np.isnan(ordered)).sum(axis=-1), np.arange(len(ordered))
-        median[gappy] = (ordered[each, (count - 1) // 2] + ordered[each, count // 2]) / 2
-    return np.asarray(median)
+    return quantile(values, 0.5)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import irfft2, rfft2
+from scipy.ndimage import median_filter
 
 from rctv._blind.stripes.pattern import Lines
 from rctv._blind.stripes.profiles import readmit_lines
@@ -55,7 +56,9 @@ def sample_lines(
     covariance = step_covariance(views)
     precision = np.linalg.inv(covariance)
     sigma = 1 / np.sqrt(np.diag(precision))
-    chosen = np.unique(np.linspace(0, len(sigma) - 1, _TRACES).round().astype(int))
+    # Bands from all over the spectrum, and those that hold far more alone than their neighbours do.
+    restless = np.argsort(sigma / median_filter(sigma, 7, mode="mirror"))[-_TRACES // 4 :]
+    chosen = np.union1d(np.linspace(0, len(sigma) - 1, _TRACES).round().astype(int), restless)
     tracer = (precision[chosen] * sigma[chosen, None]).astype(np.float32)
     scores = _alignment(views, tracer)
     slanted = scores.max() > _ALIGNMENT_ERRORS and not straight_only
@@ -95,5 +98,6 @@ def _alignment(views: Sequence[SampleWindow], tracer: Array) -> Array:
     scores = sum(
         np.interp(_SLOPES * lag, offsets, row) for lag, row in zip(_LAGS, table, strict=True)
     )
+    scores -= np.median(scores)
     error = max(2 * np.sqrt(count * len(_LAGS)), np.median(np.abs(scores)) / 0.6745)
     return np.asarray(scores / max(error, 1))

@@ -54,6 +54,10 @@ class LinePattern:
     prior: FaultPrior
     zero: Array  # of the signal
 
+    @property
+    def striped_bands(self) -> Array:
+        return np.asarray((self.prior.variance > 0) | (self.prior.shared != 0))
+
     def describe(self) -> str:
         lines = "row" if self.lines.along_rows else "column"
         if self.prior.frequency:

@@ -1,10 +1,10 @@
 """Photon counts: recognising them, and what their variance, which equals their mean, tells."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, zoom
+from scipy.ndimage import gaussian_filter
 
 from rctv._cube import Array
 
@@ -16,8 +16,6 @@ _BRIGHT_DISPERSION = 0.7, 3.0  # where texture and impulses add more
 _MANY_COUNTS = 100  # a voxel; such noise is as good as Gaussian, and needs no care
 _ENOUGH_BLOCKS = 50  # with a count in them
 _COUNTS_PER_WINDOW = 30  # tell a brightness to within a fifth
-_COUNTS_PER_BIN = 6  # over all bands; with fewer, a prior takes single counts for detail
-_BIN_SIDES = 1, 2, 3, 4, 6  # divide the alignment of tiles
 _LEAST_BRIGHTNESS = 0.05  # of the mean, so that no pixel seems free of noise
 
 
@@ -108,36 +106,11 @@ def relative_brightness(bil: Array, zero: Array, photon: Array) -> Array:
     return (1 + gaussian_filter(excess, width) / np.float32(mean)).clip(_LEAST_BRIGHTNESS)
 
 
-def denoise_binned(
-    images: Array, relative_variance: Array, counts: float, prior: Callable[[Array, Array], Array]
-) -> Array:
-    """Apply `prior` to (rows, R, columns) images that hold `counts` a pixel, on average.
-
-    Pixels are joined until their noise is near to Gaussian. A single count in the dark would still
-    stand out, so its own variance is added to the level.
-    """
-    rows, _, columns = images.shape
-    sides = [side for side in _BIN_SIDES if side == 1 or 8 * side <= min(rows, columns)]
-    side = next((side for side in sides if counts * side**2 >= _COUNTS_PER_BIN), sides[-1])
-    relative_variance = relative_variance + np.float32(1 / (counts * side**2))
-    if side == 1:
-        return prior(images, relative_variance)
-
-    def binned(values: Array) -> Array:
-        padded = np.pad(values, ((0, -rows % side), (0, 0), (0, -columns % side)), "symmetric")
-        return padded.reshape(len(padded) // side, side, values.shape[1], -1, side).mean((1, 4))
-
-    estimate = prior(binned(images) * side, binned(relative_variance[:, None])[:, 0]) / side
-    return zoom(estimate, (side, 1, side), order=1, mode="nearest", grid_mode=True)[
-        :rows, :, :columns
-    ]
-
-
-def keep_totals(estimate: Array, measured: Array, outliers: Array, zero: Array) -> None:
+def keep_totals(estimate: Array, measured: Array, zero: Array) -> None:
     """Make the rates non-negative, and scale each band to the total of its sound counts."""
     for band, origin in enumerate(zero.astype(np.float32)):
         rates = np.maximum(estimate[:, band] - origin, 0)
-        sound = np.isfinite(measured[:, band] + rates) & ~outliers[:, band]
+        sound = np.isfinite(measured[:, band] + rates)
         wanted = max(np.sum(measured[:, band] - origin, where=sound, dtype=float), 0)
         if found := np.sum(rates, where=sound, dtype=float):
             rates *= wanted / found

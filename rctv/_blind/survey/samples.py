@@ -41,10 +41,17 @@ def strips(values: Array, starts: Array, length: int) -> Array:
     return np.asarray(items[:, 0][starts][..., None].view(values.dtype))
 
 
+def quantile(values: Array, share: float) -> Array:
+    """Along the last axis and without NaN, or NaN. `np.nanquantile` is slow, and warns."""
+    if not values.shape[-1]:
+        return np.full(values.shape[:-1], np.nan)
+    ordered = np.sort(values, axis=-1)
+    place = share * ((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1).clip(0)
+    low, high = (np.take_along_axis(ordered, f(place).astype(int), -1) for f in (np.floor, np.ceil))
+    return np.asarray(low / 2 + high / 2)[..., 0]
+
+
 def typical_size(values: Array) -> Array:
     """The robust standard deviation about 0 along the last axis, without zeros and NaN."""
-    sizes = np.sort(np.where(values == 0, np.nan, np.abs(values)), axis=-1)
-    if not sizes.shape[-1]:
-        return np.zeros(sizes.shape[:-1])
-    middle = np.isfinite(sizes).sum(axis=-1, keepdims=True) // 2
-    return MAD_TO_SIGMA * np.nan_to_num(np.take_along_axis(sizes, middle, -1)[..., 0], posinf=0)
+    sizes = np.where(values == 0, np.nan, np.abs(values))
+    return MAD_TO_SIGMA * np.nan_to_num(quantile(sizes, 0.5), posinf=0)

@@ -17,6 +17,9 @@ MIN_PIXELS = 64
 _SURVEY_PIXELS = 8192
 _MIN_SHARE = 0.02  # of the best band's valid values
 _SPARSE_COUNTS = 1.0  # a voxel, on average
+_MOST_CODES = 64  # distinct values
+_PATCHY = 0.6  # of the way from chance to certainty, that a code's neighbour has the same code
+_FEW_CODES, _MANY_TIMES = 8, 16  # codes need no patches, if most bands have so many times as many
 _LIMIT = 1e6  # spreads from the median; keeps a wild value's square inside float32
 
 
@@ -32,6 +35,8 @@ class Bands:
     limit_side: Array  # (used, 2) −1 or 1 if no other value lies below or above it, otherwise 0
     extent: Array  # (used, 2) the range of all but the most extreme values
     lattice: Lattice | None  # of photon counts
+    enlarged: Array  # the bands that have a grid of their own
+    codes: Array  # the bands of class codes or flag bits, which are among those passed through
 
     @property
     def zero(self) -> Array:
@@ -84,7 +89,8 @@ class Bands:
         return values.take(self.source, axis) * (self.source >= 0).reshape(shape)
 
 
-def survey_bands(samples: Sequence[Array]) -> Bands:
+def survey_bands(samples: Sequence[Array], enlarged: Sequence[int] = ()) -> Bands:
+    """Choose the bands to work on and their units, from a sample of the pixels."""
     pixels = _survey_pixels(samples)
     count = pixels.shape[1]
     centre, scale = np.zeros(count), np.ones(count)
@@ -95,10 +101,13 @@ def survey_bands(samples: Sequence[Array]) -> Bands:
             f"{valid.max()}. Use a larger crop, or check the mask and the nodata value."
         )
     lattice = find_lattice(pixels, samples)
+    codes = _code_bands(pixels, samples, is_counts=lattice is not None)
+    usable = (valid >= max(MIN_PIXELS, _MIN_SHARE * valid.max())) & ~codes
+    usable[list(enlarged)] = False
     used: list[int] = []
     seen: dict[bytes, int] = {}
     saturation, sides, extent = [], [], []
-    for band in np.flatnonzero(valid >= max(MIN_PIXELS, _MIN_SHARE * valid.max())):
+    for band in np.flatnonzero(usable):
         ordered = np.sort(pixels[np.isfinite(pixels[:, band]), band])
         saturated = _saturation_values(ordered)
         if lattice:
@@ -132,7 +141,25 @@ def survey_bands(samples: Sequence[Array]) -> Bands:
         limit_side=np.array(sides),
         extent=np.array(extent),
         lattice=lattice,
+        enlarged=np.setdiff1d(enlarged, np.flatnonzero(codes)).astype(int),
+        codes=np.flatnonzero(codes),
     )
+
+
+def _code_bands(pixels: Array, samples: Sequence[Array], is_counts: bool) -> Array:
+    """Which bands hold class codes or flag bits: few values, in patches with no scatter."""
+    ordered = np.sort(pixels, axis=0)
+    distinct = 1 + (ordered[1:] > ordered[:-1]).sum(axis=0)
+    codes = (distinct <= min(_FEW_CODES, np.median(distinct) / _MANY_TIMES)) & (not is_counts)
+    for band in np.flatnonzero((distinct <= _MOST_CODES) & ~codes):
+        planes = [cube[:: len(cube) // 64 + 1, :, band] for cube in samples]
+        left, right = (np.concatenate([p[:, s].ravel() for p in planes]) for s in np.s_[:-2, 2:])
+        valid = np.isfinite(left) & np.isfinite(right)
+        chance = np.sum((np.unique(left[valid], return_counts=True)[1] / max(valid.sum(), 1)) ** 2)
+        codes[band] = (
+            np.sum(valid & (left == right)) > (chance + _PATCHY * (1 - chance)) * valid.sum()
+        )
+    return np.asarray(codes & (distinct > 1))
 
 
 def _survey_pixels(samples: Sequence[Array]) -> Array:

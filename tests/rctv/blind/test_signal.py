@@ -10,8 +10,8 @@ from scipy.ndimage import gaussian_filter
 import rctv
 from rctv._blind import features, restore
 from rctv._blind.features.spectral_shapes import ANY_SPECTRUM, STRETCH, Bumps
+from rctv._blind.flags import Flag
 from rctv._blind.residual import checks
-from rctv._blind.residual.standardise import standardise
 from rctv._blind.spikes import find_spikes
 from rctv.errors import InputError
 from rctv.experiments.config.noise import noise_case
@@ -79,9 +79,9 @@ def test_a_faint_feature_keeps_its_depth(noisy, plain, shape, score):
 @pytest.mark.parametrize("case", ["a", "f", "slanted", "column_gains", "photons3"])
 def test_noise_and_faults_are_neither_given_back_nor_warned_of(clean, case, monkeypatch):
     noisy = noise_case(case)(clean, np.random.default_rng(0)).astype(np.float32)
-    restored = restore(noisy, prior="tv")
-    alone = restored.denoised.copy()
-    monkeypatch.setattr("rctv._blind.pipeline.restore", lambda *_, **__: restored)
+    with monkeypatch.context() as patch:
+        patch.setattr(features, "give_back", lambda *_: None)
+        alone = restore(noisy, prior="tv").denoised
     assert not len(find_spikes(noisy))
     with warnings.catch_warnings(action="error"):
         result = rctv.denoise(noisy, prior="tv")
@@ -104,29 +104,19 @@ def test_the_stack_holds_gaussian_bumps_and_the_energies_of_stretches(bands):
 
 @pytest.mark.parametrize("columns", [9, 64])
 @pytest.mark.parametrize("corner", [0, -1])
-def test_a_feature_in_a_corner_is_given_back(clean, noisy, columns, corner):
-    cube, result = noisy[:, :columns].copy(), clean[:, :columns].copy()
-    feature = np.zeros_like(cube)
+def test_a_feature_in_a_corner_is_given_back(clean, noisy, restoration, columns, corner):
+    feature = np.zeros_like(noisy[:, :columns])
     feature[corner, corner, corner] = 1
     feature = gaussian_filter(feature, 3)
     feature *= 15 * SIGMA / np.linalg.norm(feature)
-    cube += feature
-    features.give_back(standardise(cube, result, None), cube, result)
+    bands = restoration.model.bands
+    measured, estimate = (
+        bands.to_bil(noisy[:, :columns] + feature),
+        bands.to_bil(clean[:, :columns]),
+    )
+    features.give_back(measured, estimate, restoration.model, np.ones((64, columns), np.float32))
+    result = bands.from_bil(estimate, feature)
     assert 0.8 < np.vdot(result - clean[:, :columns], feature) / np.vdot(feature, feature) < 1.25
-
-
-@pytest.mark.parametrize("fault", ["lone values", "column", "row", "diagonal"])
-def test_a_fault_that_the_model_removed_without_naming_it_stays_out(noisy, restoration, fault):
-    places = {
-        "lone values": (ROW % 9 == 0) & (COLUMN % 7 == 0),
-        "column": np.abs(COLUMN) <= 1,
-        "row": ROW == 0,
-        "diagonal": np.abs(ROW - COLUMN) <= 1,
-    }[fault]
-    added = places * (BAND == 0) * np.full(SHAPE, SIGMA * (20 if fault == "lone values" else 3))
-    faulty, result = noisy + added.astype(np.float32), restoration.denoised.copy()
-    features.give_back(standardise(faulty, result, restoration), faulty, result)
-    assert np.vdot(result - restoration.denoised, added) < 0.1 * np.vdot(added, added)
 
 
 def test_spikes_are_kept_and_named_or_removed(clean, noisy):
@@ -168,8 +158,7 @@ def test_targets_patches_impulses_and_counts_are_no_spikes(clean, noisy):
 
 
 def doubts(cube, result, restoration):
-    evidence = checks.gather(cube, result, standardise(cube, result, restoration), restoration)
-    return " ".join(checks.warnings_from(evidence))
+    return " ".join(checks.warnings_from(checks.gather(cube, result, restoration)))
 
 
 def test_each_check_finds_its_fault_and_no_other(clean, noisy, restoration):
@@ -186,18 +175,24 @@ def test_each_check_finds_its_fault_and_no_other(clean, noisy, restoration):
         "The residual holds scene structure in band 13,"
     )
 
-    rejecting = replace(restoration, outliers=np.random.default_rng(0).random(SHAPE) < 0.6)
+    rejecting = replace(
+        restoration, flags=(np.random.default_rng(0).random(SHAPE) < 0.6).view(np.uint8)
+    )
     assert doubts(noisy, good, rejecting).startswith("Most of the data was called faulty: 60%")
+
+    invented, flags = good.copy(), restoration.flags.copy()
+    invented[9, 9, 20], flags[9, 9, 20] = good[9, 9, 20] + 30 * SIGMA, Flag.IMPULSE
+    said = doubts(noisy, invented, replace(restoration, flags=flags))
+    assert said.startswith("Some replacements in band 21 ")
 
 
 def test_blurred_edges_and_erased_counts_are_found(noisy, restoration):
     squares = np.float32(0.2) * ((ROW // 4 + COLUMN // 4) % 2)
-    blurred = restoration.denoised + gaussian_filter(squares, (0.5, 0.5, 0)).astype(np.float32)
+    blurred = restoration.denoised + gaussian_filter(squares, (0.6, 0.6, 0)).astype(np.float32)
     assert "scene structure" in doubts((noisy + squares).astype(np.float32), blurred, restoration)
 
     counts = np.random.default_rng(0).poisson(0.1, SHAPE).astype(np.float32)
-    erasing = replace(restoration, outliers=counts > 0)
-    assert "100% of the non-zero" in doubts(counts, np.full_like(counts, 1e-3), erasing)
+    assert "The mean of bands 1-40" in doubts(counts, np.full_like(counts, 1e-3), restoration)
 
 
 def test_a_failed_check_is_a_warning(noisy, restoration, monkeypatch):

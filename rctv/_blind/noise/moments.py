@@ -10,6 +10,7 @@ from rctv._blind.survey.windows import Observed
 from rctv._cube import Array
 from rctv._runtime.threads import map_threads
 
+SAMPLE_VALUES = 3_000_000  # give σ and the bases of the rounds; the last basis is from all
 _GRAM_VALUES = 1 << 21  # bounds the private Gram matrices of the blocks of rows
 _HAAR = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]) / 2
 _STRIP = 8  # rows, as in a wide sum
@@ -28,6 +29,16 @@ class Moments:
     wide_count: int
     edges: Array
     diagonal: Array
+
+    @property
+    def overall(self) -> Array:
+        """The covariance of the pixels themselves."""
+        return (self.coarse + 2 * self.edges + self.diagonal) / 4
+
+
+def noise_edge(bands: int, count: float) -> float:
+    """The largest eigenvalue that unit white noise reaches (Marchenko and Pastur)."""
+    return float((1 + np.sqrt(bands / count)) ** 2)
 
 
 class _HaarSums(NamedTuple):

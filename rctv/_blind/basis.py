@@ -1,21 +1,18 @@
-"""Each band's noise level and the signal's basis, from second moments of the working cube."""
+"""The signal's rank and basis, from second moments of the working cube."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rctv._blind.noise.band_covariance import MAX_LEVERAGE
 from rctv._blind.noise.correlation import Correlation
-from rctv._blind.noise.variance import MANY_BANDS, MIN_VARIANCE
-from rctv._blind.subspace.moments import Moments
+from rctv._blind.noise.moments import Moments, noise_edge
+from rctv._blind.noise.variance import MANY_BANDS
 from rctv._cube import Array
-from rctv._runtime.threads import map_threads
 
 MAX_RANK = 40  # what lies beyond is faint, and returns as a rare material where it is not
 _LEAST_DETAIL_NOISE = 0.2  # of the mean; a spectrum's deep valleys are not known well
 _CAUTIOUS_MARGIN = 2  # over the noise's largest eigenvalue
 _CORRELATED_MARGIN = 1.1  # for the error of a fitted covariance
-_STREAK_RATIO = 1.3  # of edge to diagonal detail, against that of most bands
 
 
 @dataclass(frozen=True)
@@ -50,15 +47,15 @@ class Basis:
         return np.ascontiguousarray(vectors.T / self.sigma, np.float32)
 
 
-def fit_basis(found: Moments, observed: Array, cautious: bool) -> Basis:
-    """For white noise of unknown level.
+def fit_basis(found: Moments, observed: Array, variance: Array, cautious: bool) -> Basis:
+    """For white noise that has this `variance` in the pseudo-observations.
 
     `observed` is each band's share of measured values; the rest were filled without noise.
     A `cautious` basis leaves out weak directions and whatever one band holds alone, which keeps
     stripes in the residual until they have been found.
     """
     bands, shares = len(found.mean), _CAUTIOUS_SHARES if cautious else _SHARES
-    sigma = np.sqrt(_noise_variance(found, _mixture(found, shares), cautious) / observed)
+    sigma = np.sqrt(variance / observed)
     edge = _mixture_edge(found, shares) * (_CAUTIOUS_MARGIN if cautious else 1)
     whitened = _mixture(found, shares) / np.outer(sigma, sigma) + np.diag(1 - observed)
     most = bands // 3 if cautious and bands >= MANY_BANDS else bands
@@ -69,9 +66,6 @@ def basis_for(found: Moments, observed: Array, sigma: Array, correlation: Correl
     """For noise whose level in the pseudo-observations and whose correlation are known."""
     shares = _SHARES
     if (spectrum := correlation.spatial) is not None:
-        if len(sigma) >= MANY_BANDS:  # streaks in a few bands do not follow the others' spectrum
-            streaks = _streak_variance(found, _mixture(found, shares), *_unshared_variances(found))
-            sigma = np.maximum(sigma, np.sqrt(streaks))
         # Each part gets unit noise, and counts for more the less noise it had.
         coarse, edges, wide = spectrum.of_sums(2), spectrum.of_edges(), spectrum.of_sums(8)
         edges = max(edges, _LEAST_DETAIL_NOISE)
@@ -107,70 +101,10 @@ def _mixture_edge(found: Moments, shares: _Shares) -> float:
     wide = _wide_share(found, shares)
     scatter = (1 + shares.edges**2 / 2 + 2 * wide) / found.count
     scatter += wide**2 / max(found.wide_count, 1)
-    return _noise_edge(len(found.mean), (1 + shares.edges + wide) ** 2 / scatter)
+    return noise_edge(len(found.mean), (1 + shares.edges + wide) ** 2 / scatter)
 
 
 def _leading_vectors(whitened: Array, edge: float, most: int) -> Array:
     values, vectors = np.linalg.eigh(whitened)
     leading = vectors[:, ::-1][:, : max(1, min(int(np.sum(values > edge)), MAX_RANK, most))]
     return leading * np.where(leading.sum(axis=0) < 0, -1, 1)
-
-
-def _noise_variance(found: Moments, mixture: Array, cautious: bool) -> Array:
-    """What a band holds alone is noise if it is rough, and signal if it is smooth."""
-    variance, finest = _unshared_variances(found)
-    if len(variance) < MANY_BANDS:
-        return np.minimum(variance, finest)
-    if cautious:
-        return variance
-    smoothness = np.clip(np.median(variance / finest), 1, 3)  # of most bands' noise
-    white = np.minimum(variance, smoothness**2 * finest)
-    return np.maximum(white, _streak_variance(found, mixture, variance, finest))
-
-
-def _unshared_variances(found: Moments) -> tuple[Array, Array]:
-    """Of each band as a whole, and of its finest detail."""
-    overall = (found.coarse + 2 * found.edges + found.diagonal) / 4
-    parts = (overall, 4 * found.count), (found.diagonal, found.count)
-    variance, finest = map_threads(lambda part: _unshared_variance(*part), parts)
-    return variance, finest
-
-
-def _streak_variance(found: Moments, mixture: Array, variance: Array, finest: Array) -> Array:
-    """Stripes at a slant are rough one way only. At their coarse level they stay out of the basis.
-
-    `variance` and `finest` are those of `_unshared_variances`. A band without streaks gets 0.
-    """
-    parts = (found.edges, 2 * found.count), (mixture, found.count)
-    edges, coarse = map_threads(lambda part: _unshared_variance(*part), parts)
-    streaked = (edges > _STREAK_RATIO * np.median(edges / finest) * finest) & (variance < 4 * edges)
-    return np.where(streaked, np.maximum(variance, coarse), 0)
-
-
-def _noise_edge(bands: int, count: float) -> float:
-    """The largest eigenvalue that unit white noise reaches (Marchenko and Pastur)."""
-    return float((1 + np.sqrt(bands / count)) ** 2)
-
-
-def _unshared_variance(covariance: Array, count: int) -> Array:
-    """What the other bands cannot predict of each band, less the error of that prediction.
-
-    The regression's residual variance is σ²/(1 − h), where h is the band's leverage on the signal.
-    With few samples, the bands are split into interleaved groups.
-    """
-    bands = len(covariance)
-    groups = min(bands, -(-4 * bands // count))
-    variance = np.empty(bands)
-    for first in range(groups):
-        part = covariance[first::groups, first::groups]
-        size = len(part)
-        part = part + np.diag(MIN_VARIANCE + 1e-12 * np.diag(part))
-        residual = count / max(count - size + 1, 1) / np.diag(np.linalg.inv(part))
-        estimate = residual
-        for _ in range(3 if size > 100 else 8):
-            values, vectors = np.linalg.eigh(part / np.sqrt(np.outer(estimate, estimate)))
-            strong = (values > _noise_edge(size, count)) & (np.arange(size) >= size - size // 3)
-            leverage = vectors[:, strong] ** 2 @ (1 - 1 / values[strong])
-            estimate = residual * (1 - leverage.clip(max=MAX_LEVERAGE))
-        variance[first::groups] = estimate
-    return variance.clip(MIN_VARIANCE)

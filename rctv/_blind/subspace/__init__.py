@@ -1,1 +1,0 @@
-"""The signal's rank and spectral basis."""
