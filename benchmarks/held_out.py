@@ -25,7 +25,7 @@ from rctv.experiments.config.compose import resolve
 from rctv.experiments.config.noise import noise_case, noise_rng
 from rctv.experiments.config.scenes import find_scene
 from rctv.experiments.tune.search import Point, search
-from rctv.experiments.tune.tuner import TRIALS, real_ranges
+from rctv.experiments.tune.tuner import REAL_TRIALS, real_ranges
 from rctv.metrics import held_out_gain, mpsnr
 
 Denoiser = Callable[[Array], Array]
@@ -51,7 +51,7 @@ DENOISERS: dict[str, Denoiser] = {
     "RCTV, too smooth": partial(rctv, rank=6, tau=4),
 }
 PASSES = 1, 3
-CASES = {"ranking": [*"abcdef", *INSTRUMENTS], "tuning": [*"abcdef", "white", "photons30"]}
+CASES = {"ranking": [*"abcdef", *INSTRUMENTS], "tuning": [*"acf", "white", "photons30"]}
 
 
 def cubes(scenes: list[str], case: str, seed: int) -> Iterator[tuple[Array, Array]]:
@@ -85,7 +85,7 @@ def tuning(clean: Array, noisy: Array) -> list[float]:
         return held_out_gain(noisy, partial(rctv, **untuned | point), passes=passes)
 
     def winner(score: Callable[[Point], float]) -> Point:
-        tried = [({}, score({})), *search(score, real_ranges(method, bands), TRIALS)]
+        tried = [({}, score({})), *search(score, real_ranges(method, bands), REAL_TRIALS)]
         return max(tried, key=lambda trial: trial[1])[0]
 
     best = quality(winner(quality))

@@ -16,7 +16,7 @@ from rctv._runtime.command import command, complain
 from rctv.errors import InputError
 from rctv.experiments.config.compose import check_methods, method_names, resolve
 from rctv.experiments.config.scenes import find_scene, resolve_dataset
-from rctv.experiments.tune.tuner import TRIALS, Tuner
+from rctv.experiments.tune.tuner import REAL_TRIALS, TRIALS, Tuner
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -24,7 +24,7 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("methods", nargs="*", help="default: all. Overrides such as dataset.path=DIR go here too")
     add("--force", action="store_true", help="search again even if the result is up to date")
-    add("--trials", type=int, default=TRIALS, help="a method and kind (default: %(default)s)")
+    add("--trials", type=int, help=f"a method and kind ({TRIALS}; {REAL_TRIALS} on real noise)")
     add("--dataset", default="cave_tuning", help="default: %(default)s")
     add("--config-dir", type=Path, help="a folder of further configs, as for rctv-bench")
     add("--out", type=Path, help="default: the folder `tuned` beside the method's config")
@@ -44,7 +44,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     dataset = resolve_dataset(resolve("dataset", options.config_dir, **choices))
     for scene in dataset["scenes"]:
         find_scene(scene, dataset["loader"])
-    trials = check_integer("--trials", options.trials, 1)
+    usual = TRIALS if dataset["has_reference"] else REAL_TRIALS
+    trials = usual if options.trials is None else check_integer("--trials", options.trials, 1)
     tuner, status = Tuner(dataset, trials, options.out, options.config_dir, options.force), 0
     for name in names or method_names(options.config_dir):
         try:

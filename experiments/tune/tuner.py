@@ -24,6 +24,7 @@ from rctv.experiments.tune.search import Point, Range, search
 from rctv.metrics import held_out_gain, mpsnr
 
 TRIALS = 16
+REAL_TRIALS = 40  # real noise is often far lighter than the noise that the start is meant for
 CROP = 128
 CASES = {"gaussian": "ab", "mixed": "fcde"}
 PROTOCOL = "fitted"
