@@ -14,9 +14,10 @@ from rctv._scene.denoiser import Denoiser
 from rctv._scene.plan import make_plan, memory_needs
 from rctv._scene.rctv import RctvDenoiser
 from rctv._scene.run import run_tiles
+from rctv._scene.task import TileOutput
 from rctv._scene.tiles import Tile
 from rctv.experiments.config.noise import noise_case
-from rctv.io._core.source import Source, Window
+from rctv.io._core.source import Source
 from rctv.io._read import open_source
 
 METHODS: dict[str, Denoiser] = {
@@ -33,8 +34,8 @@ def denoise(source: Source, method: Denoiser, pixels: int) -> tuple[Array, list[
     plan = make_plan(source, method, fixed + per_pixel * pixels)
     result = np.empty(source.shape, np.float32)
 
-    def write(window: Window, block: Array, masked: Array | None) -> None:
-        result[window] = block
+    def write(output: TileOutput) -> None:
+        result[output.tile.core] = output.values
 
     run_tiles(plan, lambda name, fraction: None, write=write, dtype=result.dtype)
     return result, plan.tiles

@@ -46,6 +46,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     denoise.add_argument("--report", metavar="FILE", help="also write a page about what was done")
     denoise.add_argument("--residual", metavar="FILE", help="also write what was removed, IN - OUT")
     denoise.add_argument(
+        "--flags", metavar="FILE", help="also write why each value was replaced or left alone"
+    )
+    denoise.add_argument(
         "--despike",
         action="store_true",
         help="remove cosmic rays, and with them any narrow emission line in a single pixel",
@@ -65,7 +68,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     _add_shared(denoise)
     batch = denoise.add_argument_group(
-        "many files", "--report report.html then writes NAME_report.html, and --residual likewise"
+        "many files",
+        "--report report.html then writes NAME_report.html, and other outputs likewise",
     )
     batch.add_argument(
         "--out-dir", metavar="FOLDER", help="write each IN there; those already done are skipped"
@@ -98,7 +102,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 def _conflict(options: argparse.Namespace) -> str | None:
     paper = options.rank is not None or options.tau is not None
-    blind = {"--prior": options.prior, "--despike": options.despike}
+    blind = {"--prior": options.prior, "--despike": options.despike, "--flags": options.flags}
     for name, given in (blind | {"--no-repair": not options.repair}).items():
         if paper and given:
             return f"{name} is for the blind denoiser: leave out either it or --rank and --tau"
@@ -110,7 +114,7 @@ def _conflict(options: argparse.Namespace) -> str | None:
         return "--suffix is for --out-dir; OUT names its own format" if options.suffix else None
     if not options.out_dir.strip():  # an unset shell variable
         return "--out-dir is empty"
-    for name in ("report", "residual"):
+    for name in ("report", "residual", "flags"):
         if (file := getattr(options, name)) is not None and PurePath(file).name != file:
             return f"with --out-dir, --{name} takes a name without a folder, to add to each input's"
     return None

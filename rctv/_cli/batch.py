@@ -136,11 +136,9 @@ def _targets(source: Source, path: Path, arguments: Namespace, folder: Path) -> 
     stem = named.name if path.is_dir() and named.suffix != ".zarr" else named.stem
     if arguments.suffix is None and named.suffix.lower() == suffix.lower():
         suffix = named.suffix
-    residual, report = (
-        None if name is None else folder / f"{stem}_{name}"
-        for name in (arguments.residual, arguments.report)
-    )
-    return Targets(folder / (stem + suffix), residual, report)
+    names = {kind: getattr(arguments, kind) for kind in Targets.further()}
+    further = {kind: folder / f"{stem}_{name}" for kind, name in names.items() if name is not None}
+    return Targets(folder / (stem + suffix), **further)
 
 
 def _refuse_collisions(entries: list[_Entry]) -> None:

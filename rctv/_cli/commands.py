@@ -25,7 +25,7 @@ def denoise(arguments: Namespace) -> int:
     started, (name, output) = time.monotonic(), arguments.paths
     result, files = denoise_file(
         name,
-        Targets(output, arguments.residual, arguments.report),
+        Targets(output, **{kind: getattr(arguments, kind) for kind in Targets.further()}),
         _options(arguments),
         stages=partial(progress, arguments.quiet),
         on_notes=partial(tell, "Note"),

@@ -104,14 +104,24 @@ def warnings(result: SceneResult) -> list[str]:
     return checks.warnings_from(result.findings.evidence, result.plan.bands)
 
 
-def band_table(result: SceneResult, worst: int | None = None) -> tuple[list[str], list[list[str]]]:
-    """A row for every band that was denoised, or for the `worst` that changed most."""
+def band_table(
+    result: SceneResult, worst: int | None = None, *, changes: bool = False
+) -> tuple[list[str], list[list[str]]]:
+    """Make a row for every band that was denoised, or for the `worst` that changed most.
+
+    With `changes`, the rows also say how much was removed and how far the mean moved.
+    """
     plan, found, metadata = result.plan, result.findings, result.plan.source.metadata
     columns = {"Band": [str(band + 1) for band in plan.bands]}
     if metadata.wavelengths is not None:
         columns["Wavelength"] = [f"{value:g}" for value in metadata.wavelengths[plan.bands]]
     removed = removed_rms(result)
     columns["σ"] = [_number(value) for value in result.noise.sigma]
+    if changes:
+        count = np.maximum(found.columns.count.sum(axis=0), 1)
+        shifts = (found.columns.after - found.columns.before).sum(axis=0) / count
+        columns["Removed (RMS)"] = [_number(value) for value in removed]
+        columns["Shift of the mean"] = [f"{shift:+.2g}" if shift else "0" for shift in shifts]
     if plan.method.why_no_faults is None:
         shares = found.outliers / np.maximum(found.columns.count.sum(axis=0), 1)
         dead = np.concatenate([found.rows.dead, found.columns.dead])

@@ -18,8 +18,8 @@ from typing import Any
 
 from rctv._input.invalid import Stored
 from rctv._scene.denoiser import Progress
-from rctv._scene.run import Task, TileOutput
 from rctv._scene.stored import read_stored
+from rctv._scene.task import Task, TileOutput
 from rctv._scene.tiles import Tile
 from rctv.errors import InputError, UnavailableError
 from rctv.io._core.source import Source, cause

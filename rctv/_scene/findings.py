@@ -12,7 +12,6 @@ from rctv.io._core.source import Window
 if TYPE_CHECKING:
     from rctv._blind.residual.checks import ResidualStatistics
 
-_DETAIL_SIDE = 512
 _OVERVIEW_SIDE = 640
 _STANDARD_ERRORS = 6
 
@@ -32,33 +31,12 @@ class LineFindings:
         kinds = float, float, float, bool, np.float32
         return cls(*(np.zeros((lines, bands), kind) for kind in kinds))
 
-    @property
-    def faulty(self) -> Array:
-        return self.dead | (self.stripe > 0)
-
-    def fault_energy(self) -> Array:
-        """For each band, the part of the squared residual that is the means of faulty lines."""
-        shifts = np.square(self.before - self.after) / np.maximum(self.count, 1)
-        return (shifts * self.faulty).sum(axis=0)
-
     def add(self, part: "LineFindings", span: slice) -> None:
         self.count[span] += part.count
         self.before[span] += part.before
         self.after[span] += part.after
         self.dead[span] |= part.dead
         self.stripe[span] = np.maximum(self.stripe[span], part.stripe)
-
-
-@dataclass(frozen=True)
-class Detail:
-    """Part of one band at full resolution, and spectra at a dark, a middling and a bright pixel."""
-
-    score: float
-    band: int
-    origin: tuple[int, int]
-    before: Array
-    after: Array
-    spectra: list[tuple[tuple[int, int], Array, Array]]
 
 
 @dataclass
@@ -70,7 +48,6 @@ class Findings:
     outliers: Array
     removed: Array  # the sum of squared residuals
     overview: Array  # every few pixels of three bands: (before and after, rows, columns, 3)
-    details: dict[str, Detail] = field(default_factory=dict)
     spikes: list[Array] = field(default_factory=list)  # each tile's, placed in the scene
     spikes_removed: bool = False
     evidence: "ResidualStatistics | None" = None
@@ -92,9 +69,6 @@ class Findings:
             self.evidence = part.evidence + self.evidence if self.evidence else part.evidence
         size = len(self.rows.count), len(self.columns.count)
         self.overview[:, _shown(core[0], size)[0], _shown(core[1], size)[0]] = part.overview
-        for name, detail in part.details.items():
-            if name not in self.details or detail.score > self.details[name].score:
-                self.details[name] = detail
 
 
 def overview_step(size: tuple[int, int]) -> int:
@@ -109,7 +83,7 @@ def examine(
     before, after = cube[inner], denoised[inner]
     height, width, bands = before.shape
     rows, columns = LineFindings.zeros(height, bands), LineFindings.zeros(width, bands)
-    removed, power = np.zeros(bands), np.zeros(bands)
+    removed = np.zeros(bands)
     for row in range(height):
         valid = np.isfinite(before[row]) & np.isfinite(after[row])
         old, new = (np.where(valid, values[row], 0).astype(float) for values in (before, after))
@@ -117,7 +91,6 @@ def examine(
             getattr(rows, name)[row] = values.sum(axis=0)
             getattr(columns, name)[...] += values
         removed += np.square(old - new).sum(axis=0)
-        power += np.square(new).sum(axis=0)
     outliers = np.zeros(bands)
     if faults is not None:
         outliers += faults.outliers[inner].sum(axis=(0, 1))
@@ -129,23 +102,7 @@ def examine(
         columns.stripe = _certain(faults.column_offsets[inner[1]], columns.count, sigma)
     picked = _shown(tile.core[0], size)[1], _shown(tile.core[1], size)[1]
     overview = np.stack([values[picked][..., colours] for values in (before, after)])
-    findings = Findings(rows, columns, outliers, removed, overview)
-
-    count = rows.count.sum(axis=0)
-    spread = np.maximum(power - rows.after.sum(axis=0) ** 2 / np.maximum(count, 1), 0) + removed
-    spread[spread == 0] = np.inf
-    along_lines = rows.fault_energy() + columns.fault_energy()
-    noisy, lined = removed / spread * count, along_lines / spread * count
-    typical = np.flatnonzero(noisy > 0)[np.argsort(noisy[noisy > 0])]
-    chosen = {"noisiest": (int(noisy.argmax()), noisy), "lines": (int(lined.argmax()), lined)}
-    if len(typical):
-        chosen["typical"] = int(typical[len(typical) // 2]), count
-    for name, (band, scores) in chosen.items():
-        if scores[band] > 0:
-            crop = _crop(rows, band, name == "lines"), _crop(columns, band, name == "lines")
-            origin = tile.core[0].start + crop[0].start, tile.core[1].start + crop[1].start
-            findings.details[name] = _detail(before[crop], after[crop], band, scores[band], origin)
-    return findings
+    return Findings(rows, columns, outliers, removed, overview)
 
 
 def spikes_in_core(spikes: Array, tile: Tile) -> Array:
@@ -163,34 +120,11 @@ def _certain(offsets: Array, count: Array, sigma: Array) -> Array:
     return np.where(sizes * np.sqrt(count) > _STANDARD_ERRORS * sigma, sizes, 0)
 
 
-def _shown(span: slice, size: tuple[int, int]) -> tuple[slice, slice]:
-    """Where a span of the scene lies in the overview, and which of its own pixels go there."""
-    step = overview_step(size)
+def sampled(span: slice, step: int) -> tuple[slice, slice]:
+    """Find where a span of the scene lies in an overview, and which of its own pixels go there."""
     place = slice(-(-span.start // step), -(-span.stop // step))
     return place, slice(-span.start % step, None, step)
 
 
-def _crop(lines: LineFindings, band: int, at_fault: bool) -> slice:
-    """A span around the worst line, or around the middle of the valid values."""
-    count = lines.count[:, band]
-    faulty = lines.faulty[:, band]
-    if at_fault and faulty.any():
-        centre = (np.abs(lines.before - lines.after)[:, band] * faulty).argmax()
-    else:
-        centre = np.searchsorted(count.cumsum(), count.sum() / 2)
-    start = max(0, min(int(centre) - _DETAIL_SIDE // 2, len(count) - _DETAIL_SIDE))
-    return slice(start, start + _DETAIL_SIDE)
-
-
-def _detail(
-    before: Array, after: Array, band: int, score: float, origin: tuple[int, int]
-) -> Detail:
-    valid = np.argwhere(np.isfinite(before[..., band]) & np.isfinite(after[..., band]))
-    by_level = valid[np.argsort(after[valid[:, 0], valid[:, 1], band])]
-    pixels = [by_level[len(valid) * tenth // 10] for tenth in (1, 5, 9)] if len(valid) else []
-    spectra = [
-        ((origin[0] + int(r), origin[1] + int(c)), before[r, c].copy(), after[r, c].copy())
-        for r, c in pixels
-    ]
-    planes = before[..., band].copy(), after[..., band].copy()
-    return Detail(float(score), band, origin, *planes, spectra)
+def _shown(span: slice, size: tuple[int, int]) -> tuple[slice, slice]:
+    return sampled(span, overview_step(size))

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rctv._cube import Array
 from rctv._input.invalid import widest_float_type
 from rctv._runtime.command import legible
 from rctv._runtime.memory import available_memory
@@ -20,13 +19,16 @@ from rctv._scene.plan import PROGRAM_BYTES, Plan, make_plan
 from rctv._scene.rctv import DEFAULT_TAU, RctvDenoiser
 from rctv._scene.run import Runner, SceneResult, Stage, run_here, run_tiles
 from rctv._scene.stored import read_stored, residual_of
+from rctv._scene.task import TileOutput
 from rctv.errors import InputError
-from rctv.io._core.source import Source, Window
+from rctv.io._core.scene import Metadata
+from rctv.io._core.source import Source
 from rctv.io._core.staging import check_folder, check_target, staged, writing
 from rctv.io._read import open_source
-from rctv.io._write import Output, Write
+from rctv.io._write import Output
 
 _CLUSTER_MEMORY = 2_000_000_000  # keeps tiles many, and small enough to send
+_PLACING = ("gcps", "gcps_crs", "rpcs", "pixel_size")
 
 Render = Callable[[SceneResult, Path, list[str]], str]  # the report of a result, its file and notes
 
@@ -83,9 +85,16 @@ class Workplace:
 
 @dataclass(frozen=True)
 class Targets:
+    """Where the result goes, and each further output that is wanted."""
+
     cube: str | Path
     residual: str | Path | None = None
     report: str | Path | None = None
+    flags: str | Path | None = None
+
+    @classmethod
+    def further(cls) -> list[str]:
+        return [field.name for field in fields(cls)[1:]]
 
 
 class _RetypedError(Exception):
@@ -103,22 +112,23 @@ class Job:
         self.output = self._cube_output(
             np.dtype(source.dtype if options.dtype in (None, "input") else options.dtype)
         )
-        self._residual = (
-            None if targets.residual is None else self._residual_output(targets.residual)
-        )
+        self._layers = {
+            name: self._layer_output(name, path)
+            for name in ("residual", "flags")
+            if (path := getattr(targets, name)) is not None
+        }
         self._report = None if targets.report is None else self._report_path(targets.report)
-        if len({str(file.resolve()).casefold() for file in self.files}) < len(self.files):
-            raise InputError(
-                f"The residual {targets.residual} would share a file with the result. "
-                "Give it another name."
-            )
+        names = [str(file.resolve()).casefold() for file in self.files]
+        for name, file in zip(names, self.files, strict=True):
+            if names.count(name) > 1:
+                raise InputError(f"Two outputs would share a file, {file}. Give one another name.")
         self.notes = source.notes + self.output.notes
 
     @property
     def files(self) -> list[Path]:
         """All that will be written."""
-        files = [*self.output.files, *(self._residual.files if self._residual else [])]
-        return files + ([self._report] if self._report else [])
+        cubes = [file for output in (self.output, *self._layers.values()) for file in output.files]
+        return cubes + ([self._report] if self._report else [])
 
     def run(self, workplace: Workplace, stage: Stage, render: Render) -> SceneResult:
         options = self._options
@@ -135,6 +145,8 @@ class Job:
                     dtype=self.output.dtype,
                     fill=options.fill,
                     may_widen=options.dtype is None,
+                    layers=tuple(name for name in self._layers if name != "residual"),
+                    report=self._report is not None,
                 )
             if self._report is not None:
                 text = render(result, self.output.path, self.notes)
@@ -143,25 +155,30 @@ class Job:
         return result
 
     @contextmanager
-    def _writer(self) -> Iterator[Write]:
-        """The output is begun before the work, so that it fails early. Only the first tile then
-        shows whether it needs floats."""
+    def _writer(self) -> Iterator[Callable[[TileOutput], None]]:
+        """Begin the outputs before the work, so that they fail early.
+
+        Only the first tile shows whether the result needs floats, and it is then begun again.
+        """
         with ExitStack() as others, ExitStack() as cube:
-            write_residual = self._residual and others.enter_context(self._residual.open())
+            layers = {name: others.enter_context(one.open()) for name, one in self._layers.items()}
             write_cube = cube.enter_context(self.output.open())
 
-            def write(window: Window, block: Array, masked: Array | None) -> None:
+            def write(output: TileOutput) -> None:
                 nonlocal write_cube
+                window, block = output.tile.core, output.values
+                assert block is not None
                 if block.dtype != self.output.dtype:
                     with suppress(_RetypedError), cube.pop_all():
                         raise _RetypedError
                     self._widen(block.dtype)
                     write_cube = cube.enter_context(self.output.open())
-                write_cube(window, block, masked)
-                if write_residual:
-                    write_residual(
-                        window, residual_of(read_stored(self._source, window), block), None
-                    )
+                write_cube(window, block, output.masked)
+                if "residual" in layers:  # here, so that it need not travel from a worker
+                    stored = read_stored(self._source, window)
+                    output.layers["residual"] = residual_of(stored, block)
+                for name, write_layer in layers.items():
+                    write_layer(window, output.layers[name], None)
 
             yield write
 
@@ -186,17 +203,15 @@ class Job:
             source=source,
         )
 
-    def _residual_output(self, path: str | Path) -> Output:
+    def _layer_output(self, name: str, path: str | Path) -> Output:
+        source = self._source
         # A difference keeps the scale of the stored values, but not their offset.
-        metadata = replace(self._source.metadata, nodata=np.nan, offsets=None)
-        return Output(
-            path,
-            self._source.shape,
-            widest_float_type(self._source.dtype),
-            metadata,
-            overwrite=self._options.overwrite,
-            protected=self._protected,
-        )
+        metadata = replace(source.metadata, nodata=np.nan, offsets=None)
+        dtype = widest_float_type(source.dtype)
+        if name == "flags":
+            metadata, dtype = _flag_metadata(metadata), np.dtype(np.uint8)
+        overwrite, protected = self._options.overwrite, self._protected
+        return Output(path, source.shape, dtype, metadata, overwrite=overwrite, protected=protected)
 
     def _report_path(self, name: str | Path) -> Path:
         path = Path(name).expanduser()
@@ -207,6 +222,16 @@ class Job:
             )
         check_target(path, overwrite=self._options.overwrite, protected=self._protected)
         return path
+
+
+def _flag_metadata(metadata: Metadata) -> Metadata:
+    """Keep what places the pixels and the bands, and add the meanings of the flags."""
+    from rctv._flags import CF_ATTRIBUTES
+
+    tags = {name: " ".join(map(str, np.ravel(value))) for name, value in CF_ATTRIBUTES.items()}
+    extra = {name: metadata.extra[name] for name in _PLACING if name in metadata.extra}
+    extra |= {"variable": "flags", "tags": tags, "envi": tags}
+    return replace(metadata, nodata=None, scales=None, units=None, extra=extra)
 
 
 def _method(options: Options) -> Denoiser:

@@ -8,72 +8,22 @@ from typing import Any
 import numpy as np
 
 from rctv._cube import Array
-from rctv._input.invalid import Stored, fill_from_nearest, float_type, widest_float_type
+from rctv._input.invalid import float_type, widest_float_type
 from rctv._runtime.memory import release_freed_memory
-from rctv._scene.denoiser import Denoiser, NoiseSummary, Progress, UnsuitableCubeError
-from rctv._scene.findings import Findings, examine, spikes_in_core
+from rctv._scene.denoiser import NoiseSummary, Progress, UnsuitableCubeError
+from rctv._scene.findings import Findings
 from rctv._scene.plan import Plan
-from rctv._scene.stored import read_stored, replaced
+from rctv._scene.stored import read_stored
 from rctv._scene.survey import survey
+from rctv._scene.task import Task, TileOutput
 from rctv._scene.tiles import Tile
+from rctv._scene.views import MAX_VALUES, Layout, Views
 from rctv.io._core.source import Source
-from rctv.io._write import Write
 
 _COLOUR_NANOMETRES = (640, 550, 460)
+_BYTES_PER_SHOWN_VALUE = 100  # of the budget; the report's views then take a tenth of it
 
 Stage = Callable[[str, float], None]
-
-
-@dataclass(frozen=True)
-class TileOutput:
-    """A tile's core: its values for the output, if there is one, and what was found in it."""
-
-    tile: Tile
-    values: Array | None
-    masked: Array | None
-    findings: Findings | None
-    noise: NoiseSummary | None
-
-
-@dataclass(frozen=True)
-class Task:
-    """All that a worker needs besides a tile's values.
-
-    `fractional` replaces an integer `dtype` if rounding would undo the denoising.
-    """
-
-    method: Denoiser
-    bands: Array
-    size: tuple[int, int]
-    colours: Array
-    dtype: np.dtype[Any] | None
-    fill: bool
-    fractional: np.dtype[Any] | None = None
-
-    def __call__(self, tile: Tile, stored: Stored, progress: Progress | None = None) -> TileOutput:
-        cube = stored.floats(self.bands)
-        denoised, findings, noise = cube, None, self.method.noise
-        if np.isfinite(cube).any():
-            restored = self.method.restore(cube, progress)
-            denoised, noise = restored.denoised, restored.noise
-            # What is NaN here is written as it was stored, and the report shows no estimate there.
-            if not self.fill:
-                denoised[np.isnan(cube)] = np.nan
-            else:
-                fill_from_nearest(denoised)
-                if stored.masked is not None:
-                    denoised[stored.masked] = np.nan
-            findings = examine(cube, denoised, restored.faults, tile, self.size, self.colours)
-            findings.evidence = restored.evidence
-            if restored.spikes is not None and len(restored.spikes):
-                findings.spikes.append(spikes_in_core(restored.spikes, tile))
-                findings.spikes_removed = restored.spikes_removed
-        core, values = stored.crop(tile.inner), None
-        if (dtype := self.dtype) is not None:
-            if self.fractional is not None and noise and noise.needs_fractions:
-                dtype = self.fractional
-            values = replaced(core, self.bands, denoised[tile.inner], dtype)
-        return TileOutput(tile, values, core.masked, findings, noise)
 
 
 @dataclass(frozen=True)
@@ -82,6 +32,7 @@ class SceneResult:
     noise: NoiseSummary
     findings: Findings
     colours: Array  # the overview's red, green and blue, among the plan's bands
+    views: Views | None
 
 
 Runner = Callable[[Task, Source, Sequence[Tile], Progress], Iterator[TileOutput]]
@@ -103,10 +54,12 @@ def run_tiles(
     stage: Stage,
     *,
     runner: Runner = run_here,
-    write: Write | None = None,
+    write: Callable[[TileOutput], None] | None = None,
     dtype: np.dtype[Any] | None = None,
     fill: bool = False,
     may_widen: bool = False,
+    layers: tuple[str, ...] = (),
+    report: bool = False,
 ) -> SceneResult:
     """Fit once, restore every tile, and `write` each as `dtype`.
 
@@ -129,22 +82,27 @@ def run_tiles(
         extremes = np.nan_to_num([surveyed.low, surveyed.high]).clip(-(2.0**62), 2.0**62)
         copied = len(plan.bands) < source.shape[2]
         fractional = widest_float_type(dtype) if copied else float_type(extremes.astype(np.int64))
-    task = Task(plan.method.fit(surveyed), plan.bands, size, colours, dtype, fill, fractional)
+    shown = min(MAX_VALUES, plan.memory // _BYTES_PER_SHOWN_VALUE)
+    layout, views = (Layout.within(source.shape, shown), Views()) if report else (None, None)
+    method = plan.method.fit(surveyed)
+    task = Task(method, plan.bands, size, colours, dtype, fill, fractional, layers, layout)
     del surveyed
     release_freed_memory()
     findings, noise = Findings.zeros(size, len(plan.bands)), None
     work = "Denoising" if write else "Looking for faults"
     stage(work, 0)
     for done in runner(task, source, plan.tiles, partial(stage, work)):
-        if write is not None and done.values is not None:
-            write(done.tile.core, done.values, done.masked)
+        if write is not None:
+            write(done)
+        if views is not None and done.views is not None:
+            views.add(done.views)
         if done.findings is not None:
             findings.add(done.findings, done.tile.core)
         noise = noise or done.noise
         del done  # or it would stay alive through the next tile
         release_freed_memory()
     assert noise is not None  # the survey found valid values, so some tile has them
-    return SceneResult(plan, noise, findings, colours)
+    return SceneResult(plan, noise, findings, colours, views)
 
 
 def _colour_bands(plan: Plan, usable: Array) -> Array:

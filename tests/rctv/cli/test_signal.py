@@ -1,5 +1,6 @@
 """The options that keep signal, and what the command says of its result."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -65,7 +66,7 @@ def test_tiles_share_one_type_and_name_each_spike_once(rctv, least_memory, wide_
 def test_a_residual_that_holds_the_scene_is_named_even_in_a_quiet_run(rctv, wide_scene):
     ended = rctv("denoise wide.hdr clean.npy --rank 1 --report report.html -q")
     warning = next(line for line in ended.err.splitlines() if "scene structure" in line)
-    assert warning.removeprefix("Warning: ") in Path("report.html").read_text("utf-8")
+    assert warning in re.sub("<.*?>", "", Path("report.html").read_text("utf-8"))
 
 
 def test_the_band_axis_can_be_named(rctv, reference):
