@@ -93,7 +93,9 @@ def prepare(cube: Any, mask: Any, channel_axis: int | str | None, keep_bands: An
         if not is_scene:  # whose NaN stay, as they do in a file
             measured = shown[..., bands]
             stay &= np.isfinite(measured)
-            if undeclared := np.count_nonzero(stay & ~is_nodata(measured, stored.nodata)):
+            # Whole bands of a marker are merely flat, and need no warning.
+            expected = is_nodata(measured, stored.nodata) | stay.all(axis=(0, 1))
+            if undeclared := np.count_nonzero(stay & ~expected):
                 given.notes.append(
                     f"{undeclared} values are a marker like -9999, or repeat a spectrum from the "
                     "edge of the scene exactly. They were taken for fill, and come back as they "

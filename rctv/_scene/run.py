@@ -65,6 +65,8 @@ def run_tiles(
 
     With `may_widen`, all are written as floats instead if rounding would undo the denoising.
     """
+    from rctv._blind.residual.checks import warnings_from
+
     source, size = plan.source, plan.source.shape[:2]
     stage("Reading", 0)
     limits = plan.max_pixels, plan.sample_pixels
@@ -94,10 +96,10 @@ def run_tiles(
     for done in runner(task, source, plan.tiles, partial(stage, work)):
         if write is not None:
             write(done)
-        if views is not None and done.views is not None:
-            views.add(done.views)
         if done.findings is not None:
             findings.add(done.findings, done.tile.core)
+        if views is not None and done.views is not None:
+            views.add(done.views, warnings_from(findings.evidence, plan.bands))
         noise = noise or done.noise
         del done  # or it would stay alive through the next tile
         release_freed_memory()

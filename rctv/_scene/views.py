@@ -83,10 +83,14 @@ class Views:
     places: dict[str, list[Place]] = field(default_factory=dict)
     worst: dict[int, Place] = field(default_factory=dict)
 
-    def add(self, part: "Views") -> None:
+    def add(self, part: "Views", warnings: Sequence[str]) -> None:
+        """Add a tile's views. `warnings` are those of the scene so far, which a tile's may not be."""
         self.pieces += part.pieces
         for kind, places in part.places.items():
-            self.places[kind] = _greatest(self.places.get(kind, []) + places)[: _MOST[kind]]
+            ranked = _greatest(self.places.get(kind, []) + places)
+            if kind == "band":
+                ranked = _first_for_each(warnings, ranked)
+            self.places[kind] = ranked[: _MOST[kind]]
         for band, place in part.worst.items():
             self.worst[band] = _greatest([self.worst.get(band, place), place])[0]
 
@@ -176,8 +180,9 @@ def look_at(tile: View, sigma: Array, texts: Sequence[str], layout: Layout) -> V
             row, column = mention.pixel
             found["pixel"].append(Place(-row * layout.size[1] - column, 0, row, column))
 
+    # Of bands, more are offered than are kept, since only the scene's warnings decide.
     for kind, places in found.items():
-        views.places[kind] = kept = _greatest(places)[: _MOST[kind]]
+        views.places[kind] = kept = _greatest(places)[: _MOST[kind] * (3 if kind == "band" else 1)]
         for index, one in enumerate(kept if layout.step > 1 else []):
             window = _around(one.row - tile.top, one.column - tile.left, layout.side, largest.shape)
             kept[index] = replace(one, window=tile.part(window))
@@ -186,6 +191,14 @@ def look_at(tile: View, sigma: Array, texts: Sequence[str], layout: Layout) -> V
 
 def _greatest(places: list[Place]) -> list[Place]:
     return sorted(places, key=lambda place: -place.size)
+
+
+def _first_for_each(warnings: Sequence[str], places: list[Place]) -> list[Place]:
+    """Move to the front the first place in each range of bands that the warnings name."""
+    ranges = [mention.bands for text in warnings for mention in mentions(text)]
+    firsts = (next((i for i, p in enumerate(places) if p.band in r), None) for r in ranges)
+    order = dict.fromkeys([*firsts, *range(len(places))])
+    return [places[index] for index in order if index is not None]
 
 
 def _around(row: int, column: int, side: int, size: tuple[int, ...]) -> Window:

@@ -40,7 +40,8 @@ def inspect_values(source: Source, *, nodata_given: bool, cube: Array | None = N
     if cube is not None and cube.min() != cube.max():
         known = [fill.value for fill in fills if fill.marker]
         for value in find_markers(cube, invalid_values(cube, nodata)):
-            if value not in known:
+            found = cube == value  # whole bands of it are merely flat, and need no note
+            if value not in known and (found.any(axis=(0, 1)) & ~found.all(axis=(0, 1))).any():
                 fills.append(Fill(np.full(bands, value, cube.dtype), value, marker=True))
     for fill in fills:
         if fill.marker or not nodata_given:

@@ -76,6 +76,14 @@ def test_a_marker_is_kept_in_a_file_too_large_to_inspect_whole(tmp_path, monkeyp
     np.testing.assert_array_equal(by_command(tmp_path / "a.npy"), expected)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_whole_band_of_a_marker_comes_back_with_no_warning(tmp_path):
+    cube = np.where(BAND == 2, np.float32(-32768), NOISY)
+    np.save(tmp_path / "a.npy", cube)
+    assert rctv.io.read(tmp_path / "a.npy").nodata is None
+    assert (rctv.denoise(cube, prior="tv")[..., 2] == -32768).all()
+
+
 def test_a_measurement_that_equals_a_marker_is_denoised():
     cube = np.rint(9000 * (NOISY - 0.6)).astype(np.int16)
     cube.flat[np.abs(cube + 999).argmin()] = -999

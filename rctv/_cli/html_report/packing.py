@@ -17,10 +17,11 @@ from rctv._scene.findings import LineFindings
 from rctv._scene.run import SceneResult
 from rctv._scene.views import View
 
-_FINE_STEPS, _USUAL_STEPS = 256, 16  # in one σ
+_FINE_STEPS, _USUAL_STEPS = 256, 8  # in one σ
 _FEW_VALUES = 2_000_000
 _NOISELESS_STEPS = 256  # stand for σ, over the range of a band that has none
-_LINE_VALUES, _LINE_FINENESS = 300_000, 16
+_LINE_VALUES, _LINE_FINENESS = 300_000, 8
+_MOST_UNITS = 1 << 25  # which leaves room in 32 bits for differences, and for the lines' means
 
 
 def pack(result: SceneResult, room: int) -> str:
@@ -28,13 +29,13 @@ def pack(result: SceneResult, room: int) -> str:
     assert result.views is not None
     views = result.views.all()
     centre, scale = _centre_and_scale(result, views[0])
+    least = np.fmax.reduce([_reach(view, centre) for view in views], initial=0) / _MOST_UNITS
     few = sum(view.after.size for view in views) < _FEW_VALUES
     steps: float = _FINE_STEPS if few else _USUAL_STEPS
     while True:
         # With a power of two for the unit, whole numbers stay whole.
-        unit = np.exp2(np.floor(np.log2(scale / steps)))
-        origin = np.rint(centre / np.maximum(unit, 1)) * np.maximum(unit, 1)
-        origin = np.where(abs(centre) > 1, origin, 0)
+        unit = np.exp2(np.floor(np.log2(np.maximum(scale / steps, least))))
+        origin = np.rint(centre / unit) * unit
         lines = result.findings.rows, result.findings.columns
         content = {
             "origin": origin.tolist(),
@@ -62,6 +63,14 @@ def _centre_and_scale(result: SceneResult, overview: View) -> tuple[Array, Array
     return centre, scale
 
 
+def _reach(view: View, centre: Array) -> Array:
+    """Find how far each band's values lie from its centre at most."""
+    ends = [
+        end.reduce(values, axis=(0, 1)) for end in (np.fmin, np.fmax) for values in view.arrays[:2]
+    ]
+    return np.fmax.reduce(abs(np.array(ends) - centre))
+
+
 def _view(view: View, origin: Array, unit: Array) -> dict[str, Any]:
     rows, columns, _ = view.after.shape
     small = (np.moveaxis(part, 2, 0).tobytes() for part in (view.flags, view.noise))
@@ -83,16 +92,17 @@ def _means(lines: LineFindings, bands: Array, origin: Array, unit: Array) -> dic
 
 
 def _planes(before: Array, after: Array, origin: Array, unit: Array) -> Iterator[bytes]:
-    """Yield for each band the result, and then what was removed, as whole units in float32.
+    """Yield for each band the result, and then what was removed, as whole units in 32-bit words.
 
-    The result's words are differences from the word before. Bytes of equal weight go together.
+    The result is given by its differences. The words 1, 2, 3, 4, … stand for 0, −1, 1, −2, …, and 0
+    for a missing value. Bytes of equal weight go together.
     """
     for band in range(after.shape[2]):
         old, new = (values[..., band].ravel().astype(float) for values in (before, after))
-        with np.errstate(over="ignore"):
-            parts = np.rint(np.stack([new - origin[band], old - new]) / unit[band]) + 0.0
-            words = parts.astype("<f4").view("<u4")
-        words[0, 1:] = np.diff(words[0])
+        parts = np.rint(np.stack([new - origin[band], old - new]) / unit[band])
+        whole = np.nan_to_num(parts).clip(1 - 2**30, 2**30 - 1).astype(np.int64)
+        whole[0] = np.diff(whole[0], prepend=0)
+        words = np.where(np.isnan(parts), 0, 2 * abs(whole) + (whole >= 0)).astype("<u4")
         yield words.view(np.uint8).reshape(2, -1, 4).transpose(0, 2, 1).tobytes()
 
 

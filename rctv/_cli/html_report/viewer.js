@@ -21,17 +21,18 @@ async function unpack(view) {
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
   const raw = new Uint8Array(await new Response(stream).arrayBuffer());
   const size = view.rows * view.columns, count = size * bandCount;
-  const after = new Uint32Array(count), removed = new Uint32Array(count);
-  const word = (at) =>
-    raw[at] | (raw[at + size] << 8) | (raw[at + 2 * size] << 16) | (raw[at + 3 * size] << 24);
+  const wholeAt = (at) => {
+    const word = raw[at] + 256 * (raw[at + size] + 256 * (raw[at + 2 * size] + 256 * raw[at + 3 * size]));
+    return word % 2 ? (word - 1) / 2 : word ? -word / 2 : NaN;
+  };
+  const after = new Float32Array(count), removed = new Float32Array(count);
   for (let band = 0; band < bandCount; band++) {
-    for (let i = 0, at = band * size; i < size; i++, at++) {
-      after[at] = (i ? after[at - 1] : 0) + word(8 * band * size + i);
-      removed[at] = word((8 * band + 4) * size + i);
+    for (let i = 0, level = 0; i < size; i++) {
+      after[band * size + i] = level = (level || 0) + wholeAt(8 * band * size + i);
+      removed[band * size + i] = wholeAt((8 * band + 4) * size + i);
     }
   }
-  view.after = new Float32Array(after.buffer);
-  view.removed = new Float32Array(removed.buffer);
+  Object.assign(view, { after, removed });
   view.flags = raw.slice(8 * count, 9 * count);
   view.noise = raw.slice(9 * count);
 }
@@ -151,6 +152,17 @@ function axis(values, start, end, count) {
   };
 }
 
+// An axis of logarithms, for positive values over a wide range.
+function logAxis(values, start, end) {
+  const logs = values.filter(Number.isFinite).map(Math.log10), linear = axis(logs, start, end, 5);
+  const [low, high] = [Math.ceil(Math.min(...logs)), Math.floor(Math.max(...logs))];
+  const powers = indices(high - low + 1).filter((index) => index % Math.ceil((high - low) / 5) === 0);
+  return {
+    at: (value) => linear.at(Math.log10(value)),
+    ticks: powers.map((index) => 10 ** (low + index)).map((tick) => [tick, numberText(tick)]),
+  };
+}
+
 // Split a curve into runs of indices, at missing values and at `breaks`.
 function runs(values, breaks) {
   const found = [[]];
@@ -162,10 +174,10 @@ function runs(values, breaks) {
 }
 
 // `curves` are [colour, values]. `noise` is shaded on both sides of zero. `chosen` is an index.
-function chart(id, { xs, label, curves, breaks = [], noise = [], chosen, onPick }) {
+function chart(id, { xs, label, curves, breaks = [], noise = [], chosen, onPick, log }) {
   const root = byId(id), { width, height } = root.getBoundingClientRect();
   const values = [...curves.flatMap((curve) => curve[1]), ...noise, ...noise.map((v) => -v)];
-  const y = axis(values, height - 42, 10, 5);
+  const y = (log ? logAxis : axis)(values, height - 42, 10, 5);
   const left = Math.max(52, 12 + 7 * Math.max(...y.ticks.map((tick) => tick[1].length)));
   const x = axis(xs, left + 4, width - 18, Math.max(3, Math.floor(width / 70)));
   const point = (index, value) => `${x.at(xs[index]).toFixed(1)},${y.at(value).toFixed(1)}`;
@@ -212,7 +224,11 @@ function drawCharts(row, column) {
     ...spectral, curves: [["#1d2430", shown.map((v) => v.removed)]], noise: shown.map((v) => v.sigma),
   });
   const known = (values) => values.map((value) => value || NaN);
-  chart("noise", { ...spectral, curves: [[BEFORE, known(scene.removed)], [AFTER, known(scene.sigma)]] });
+  const levels = [...scene.removed, ...scene.sigma].filter(Boolean);
+  chart("noise", {
+    ...spectral, curves: [[BEFORE, known(scene.removed)], [AFTER, known(scene.sigma)]],
+    log: Math.max(...levels) > 100 * Math.min(...levels),
+  });
   ["Row", "Column"].forEach((label, side) => {
     const lines = packed.lines[side], all = indices(lines.columns);
     chart(`${label.toLowerCase()}-means`, {

@@ -74,9 +74,9 @@ def test_a_large_scene_has_windows_at_its_warnings_and_largest_changes(
 
 
 def test_the_page_keeps_within_its_size(rctv, wide_scene, monkeypatch):
-    monkeypatch.setattr(html_report, "MAX_BYTES", 1_500_000)
+    monkeypatch.setattr(html_report, "MAX_BYTES", 1_000_000)
     rctv("denoise wide.hdr clean.npy --rank 4 --report report.html")
-    assert 1_000_000 < Path("report.html").stat().st_size <= 1_500_000
+    assert 600_000 < Path("report.html").stat().st_size <= 1_000_000
 
 
 @pytest.mark.parametrize(
