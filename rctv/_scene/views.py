@@ -84,7 +84,7 @@ class Views:
     worst: dict[int, Place] = field(default_factory=dict)
 
     def add(self, part: "Views", warnings: Sequence[str]) -> None:
-        """Add a tile's views. `warnings` are those of the scene so far, which a tile's may not be."""
+        """Add a tile's views. `warnings` are those of the whole scene so far."""
         self.pieces += part.pieces
         for kind, places in part.places.items():
             ranked = _greatest(self.places.get(kind, []) + places)
