@@ -42,7 +42,8 @@ _WEAK_STRIPES = 0.01  # of the noise's variance
 _MANY_VALUES = 1 << 24  # beyond which a plain cube's second cautious round is not worth its 0.02 dB
 _SETTLED = 0.005  # of the noise's variance, or 0.02 dB, by which a round changes the values
 _SETTLED_IF_PLAIN = 0.03  # the first round with the whole basis moves every value a little
-_MOST_NOISE = 3  # τ; a σ beyond it comes from a bright feature, which belongs in the basis
+_SPOILT = 0.2  # of a band's values are suspected and cleared, if its prediction has gone wrong
+_MOST_NOISE = 3  # τ, to which such a band's σ is held
 _LAGGING = 2  # times the variance that a round's residuals show
 _PATTERN_ROUND = 1  # after which impulses are gone, and no single line has been corrected yet
 _CLIPPING_ROUND = 2  # the first in which impulses have been told from clipped values
@@ -123,6 +124,7 @@ def _fit_own_grid(
     patterns: tuple[LinePattern, ...] = ()
     sample = _joined([renew(state, noise) for state in states])
     cautious, cautious_left = True, _CAUTIOUS_ROUNDS
+    spoilt = np.zeros(len(bands.used), bool)
     is_large = present * len(bands.used) > _MANY_VALUES
     for done in range(1, _ROUNDS + 1):
         noise = refit_band_noise(noise, sample, bands)
@@ -134,7 +136,9 @@ def _fit_own_grid(
         unshared, finest = unshared_variances(found)
         variance = unshared if is_rough else white_variance(unshared, finest)
         scatter = np.max([state.adjacent.scatter for state in states], axis=0)
-        variance = np.minimum(variance, (_MOST_NOISE * scatter) ** 2)
+        # A bright feature that passes for its band's noise spoils the prediction of all its values.
+        spoilt |= done > 1 and np.mean(np.isnan(sample.value), axis=1) > 1 - observed + _SPOILT
+        variance = np.where(spoilt, np.minimum(variance, (_MOST_NOISE * scatter) ** 2), variance)
         basis = fit_basis(found, observed, variance, cautious)
         if done == _CLIPPING_ROUND and (before := rounds[-1].basis):
             bias = fit_clipping_bias(noise, sample)
