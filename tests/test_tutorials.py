@@ -15,6 +15,7 @@ import pytest
 import rctv
 from rctv import _cli
 from rctv.data_scripts import cli as data_cli
+from rctv.experiments.config.tuned import read_winners
 
 DOCS = Path(__file__).parents[1] / "docs"
 BLOCK = re.compile(r"(?:Save this as `(\S+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
@@ -81,6 +82,25 @@ def test_compare_a_method(project, monkeypatch):
     assert table.loc["mpsnr", "Median + PCA"] > table.loc["mpsnr", "Noisy"] + 10
     assert table.loc["mpsnr p against the best"].count() == 3  # the case, and two methods
     assert len(list(Path("report/figures").glob("*.png"))) == 2
+
+
+@pytest.mark.slow
+def test_own_prior(project, monkeypatch):
+    monkeypatch.syspath_prepend(project.folder)
+    follow("own-prior.md", project, monkeypatch)
+    table = pd.read_csv("report/tables/adhoc-synthetic-stated.csv", index_col="metric")
+    scores = table.loc["mpsnr"].filter(like="Reweighted TV")
+    assert scores.nunique() == 3 and (scores > table.loc["mpsnr", "RCTV"] - 2).all()
+    won = read_winners("reweighted", Path("my_conf/tuned"))["mixed"]["parameters"]["prior.weight"]
+    priors = [p["prior"] for p in project.runs().parameters if "prior" in p]
+    assert won != 1 and {prior["weight"] for prior in priors} == {won}
+
+    Path("my_priors.py").write_text(project.read("my_priors.py").replace("4.5", "5"), "utf-8")
+    again = "-m", "--config-dir=my_conf", "method=reweighted,rctv", "dataset=synthetic"
+    before = set(project.runs().run_id)
+    assert project.run("bench", *again, "dataset.scenes=[s1,s2]").returncode == 0
+    runs = project.runs()
+    assert list(runs.method[~runs.run_id.isin(before)]) == ["reweighted"] * 2
 
 
 @pytest.mark.slow

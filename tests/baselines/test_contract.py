@@ -33,7 +33,16 @@ WITH_A_RANK = [
 COSTLY = 60  # in the seconds of info.cost
 CAP_THEIR_RANK = ["fasthyde", "ngmeet"]  # as they document
 
-every_method = pytest.mark.parametrize("name", method_names())
+# These take long to compile, to train or to run.
+SLOW = {"fasthyde", "grn_net", "hsi_cnn", "hsi_denet", "kbr", "llrt", "ngmeet", "rctv_nonlocal"}
+
+
+def cases(names):
+    return [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in names]
+
+
+every_config = pytest.mark.parametrize("name", method_names())
+every_method = pytest.mark.parametrize("name", cases(method_names()))
 
 
 @cache
@@ -122,7 +131,7 @@ def checked(estimate, cube):
 
 @every_method
 def test_gains_on_the_noise_that_it_is_for(name, denoise):
-    clean, noisy = scene_for(name, (28, 32, 31))
+    clean, noisy = scene_for(name, (14, 16, 31) if name == "kbr" else (28, 32, 31))  # the costliest
     is_network = config(name)["info"]["family"] == "deep"
     least_gain = LEAST_GAIN_OF_TINY_WEIGHTS_DB if is_network else LEAST_GAIN_DB
     assert mpsnr(clean, denoise(noisy)) > mpsnr(clean, noisy) + least_gain
@@ -132,7 +141,7 @@ def test_gains_on_the_noise_that_it_is_for(name, denoise):
 def test_gains_on_few_bands_and_does_no_harm_on_very_few(name, denoise):
     is_network = config(name)["info"]["family"] == "deep"  # barely trained, and on 31 bands
     for bands, least_gain in ({12: 0} if is_network else {12: 3, 4: -0.05}).items():
-        clean, noisy = scene_for(name, (28, 32, bands))
+        clean, noisy = scene_for(name, affordable(name, (28, 32, bands)))
         assert mpsnr(clean, denoise(noisy)) > mpsnr(clean, noisy) + least_gain, bands
 
 
@@ -178,7 +187,7 @@ def test_refuses_what_is_not_a_finite_cube(name, denoise):
             denoise(noisy)
 
 
-@pytest.mark.parametrize("name", WITH_A_RANK)
+@pytest.mark.parametrize("name", cases(WITH_A_RANK))
 def test_a_default_rank_fits_few_bands_and_a_given_one_must(name):
     function, noisy = getattr(rctv.baselines, name).denoise, scene_for(name, (21, 22, 2))[1]
     checked(function(noisy), noisy)
@@ -187,7 +196,7 @@ def test_a_default_rank_fits_few_bands_and_a_given_one_must(name):
             function(noisy, rank=3)
 
 
-@every_method
+@every_config
 def test_the_config_describes_the_method(name):
     info = config(name)["info"]
     assert info["name"] == name
@@ -199,7 +208,7 @@ def test_the_config_describes_the_method(name):
         assert resolve("method", method=name, noise="c")["sigma"] is None
 
 
-@every_method
+@every_config
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_search_was_run_on_the_tuning_scenes_with_the_common_budget(name, kind):
     ranges, record = search_ranges(config(name), kind), read_winners(name).get(kind)
@@ -220,7 +229,7 @@ def test_every_baseline_has_a_config_and_all_but_templates_need_only_a_cube():
             inspect.signature(import_target(written["_target_"])).bind("cube")
 
 
-@every_method
+@every_config
 def test_a_method_can_be_sent_to_a_worker(name):
     function = import_target(config(name)["_target_"])
     assert pickle.loads(pickle.dumps(function)) is function

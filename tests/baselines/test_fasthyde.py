@@ -18,6 +18,7 @@ def test_the_filter_finds_a_texture_that_only_repeats():
     assert np.std(denoise_image(clean + noise, 0.05) - clean) < 0.3 * np.std(noise)
 
 
+@pytest.mark.slow
 def test_a_planted_subspace_is_recovered_better_than_by_projection():
     rng = np.random.default_rng(0)
     spectra = rng.random((3, 40))
@@ -31,6 +32,7 @@ def test_a_planted_subspace_is_recovered_better_than_by_projection():
 
 
 @pytest.mark.parametrize("bands", [1, 20])
+@pytest.mark.slow
 def test_score_on_the_synthetic_cube(reference, bands):
     result = fasthyde.denoise(reference["gaussian"][..., :bands], sigma=0.1)
     assert mpsnr(reference["clean"][..., :bands], result) > (30.5 if bands > 1 else 23)

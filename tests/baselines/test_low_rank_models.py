@@ -50,6 +50,7 @@ def test_the_estimate_has_the_rank_that_was_asked_for(module, planted):
     assert values[2] < 1e-5 * values[0] < values[1]
 
 
+@pytest.mark.slow
 def test_tv_rpca_reaches_the_minimum_that_a_primal_dual_method_finds():
     rng = np.random.default_rng(1)
     noisy = np.linspace(0, 0.6, 7)[:, None] + 0.3 * rng.random((6, 7, 5))

@@ -48,6 +48,7 @@ def score(module, name, arrays, parameters):
 
 
 @every_method
+@pytest.mark.slow
 def test_scores_as_the_original_does_and_no_worse_by_default(module, cube):
     parameters, originals = ORIGINALS[module]
     ours = score(module, *cube, parameters)
@@ -56,7 +57,7 @@ def test_scores_as_the_original_does_and_no_worse_by_default(module, cube):
 
 
 @pytest.mark.parametrize("module", [wnnm_rpca, ctv_rpca], ids=["wnnm_rpca", "ctv_rpca"])
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("dtype", [np.float32, pytest.param(np.float64, marks=pytest.mark.slow)])
 def test_matches_the_whole_output_of_the_original(module, dtype, reference):
     estimate = module.denoise(reference["mixed"].astype(dtype), **ORIGINALS[module][0])
     assert estimate.dtype == dtype

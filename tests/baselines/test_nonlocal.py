@@ -25,6 +25,12 @@ def name(module):
     return module.__name__.rpartition(".")[2]
 
 
+def marked(*methods):
+    """The methods that take long to compile are slow in every test."""
+    slow = (*ORIGINALS, fasthyde)
+    return [pytest.param(method, marks=[pytest.mark.slow] * (method in slow)) for method in methods]
+
+
 def planted(shape, sigma=0.1):
     """Two smooth spectra in smooth proportions, without and with noise."""
     rows, columns, bands = np.indices(shape)
@@ -34,6 +40,7 @@ def planted(shape, sigma=0.1):
 
 
 @pytest.mark.parametrize("method", ORIGINALS, ids=name)
+@pytest.mark.slow
 def test_scores_as_the_original(method, reference):
     expected, _, tolerance = ORIGINALS[method]
     score = mpsnr(reference["clean"], method.denoise(reference["gaussian"], sigma=0.1))
@@ -41,13 +48,14 @@ def test_scores_as_the_original(method, reference):
 
 
 @pytest.mark.parametrize("method", ORIGINALS, ids=name)
+@pytest.mark.slow
 def test_scores_as_the_original_on_a_real_scene(method, flowers_crop):
     _, expected, tolerance = ORIGINALS[method]
     score = mpsnr(flowers_crop["clean"], method.denoise(flowers_crop["gaussian"], sigma=0.1))
     assert score == pytest.approx(expected, abs=tolerance)
 
 
-@pytest.mark.parametrize("method", METHODS, ids=name)
+@pytest.mark.parametrize("method", marked(*METHODS), ids=name)
 def test_many_bands(method):
     # The first two are slow, and the third needs pixels.
     shapes = {kbr: (11, 11, 120), llrt: (13, 13, 210), hyres: (61, 61, 210)}
@@ -56,7 +64,7 @@ def test_many_bands(method):
     assert mpsnr(clean, method.denoise(noisy, **known)) > mpsnr(clean, noisy) + 8
 
 
-@pytest.mark.parametrize("method", METHODS, ids=name)
+@pytest.mark.parametrize("method", marked(*METHODS), ids=name)
 def test_thread_count_does_not_change_the_result(method, monkeypatch):
     noisy = planted((11, 16, 6) if method in ORIGINALS else (70, 66, 6))[1]
     results = []
@@ -66,7 +74,7 @@ def test_thread_count_does_not_change_the_result(method, monkeypatch):
     assert np.array_equal(*results)
 
 
-@pytest.mark.parametrize("method", [ngmeet, llrt, kbr, tdl, fasthyde, hyres], ids=name)
+@pytest.mark.parametrize("method", marked(ngmeet, llrt, kbr, tdl, fasthyde, hyres), ids=name)
 @pytest.mark.parametrize("sigma", [0, 1e-4])
 def test_a_clean_cube_survives(method, sigma):
     clean, _ = planted((11, 16, 6))
@@ -74,6 +82,7 @@ def test_a_clean_cube_survives(method, sigma):
 
 
 @pytest.mark.parametrize(("method", "passes"), [(ngmeet, 5), (llrt, 5), (kbr, 2)])
+@pytest.mark.slow
 def test_callback_sees_every_pass(method, passes):
     seen = []
     result = method.denoise(
@@ -105,6 +114,7 @@ def test_bad_parameters_are_named(method, parameters):
 
 
 @pytest.mark.parametrize("members", [12, 60])  # fewer and more than the values in a patch
+@pytest.mark.slow
 def test_group_shrinkage_equals_the_svd(members):
     image = planted((14, 15, 3))[1].astype(np.float32)
     groups = match_on_mean(image, grid(image.shape, 4, 4), 4, 30, members)
@@ -122,6 +132,7 @@ def test_group_shrinkage_equals_the_svd(members):
     np.testing.assert_allclose(total, expected, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_weak_components_are_left_out_of_the_singular_vectors_but_still_shrunk():
     image = planted((24, 24, 16), sigma=0.01)[1].astype(np.float32)
     references = grid(image.shape, 4, 4)

@@ -10,6 +10,8 @@ from rctv.baselines._small_linalg.polar import completed_polar
 from rctv.baselines._small_linalg.products import add_column_products, multiply, padded
 from rctv.baselines.kbr._modes import contract, mode_product
 
+pytestmark = pytest.mark.slow  # the kernels take long to compile
+
 
 def normal(*shape):
     return np.random.default_rng(shape).standard_normal(shape, np.float32)

@@ -16,14 +16,14 @@ def tucker(count, pixels, bands, patch_rank, band_rank):
 @pytest.mark.parametrize("shape", [(40, 25, 12), (300, 9, 8), (1, 25, 12)])
 def test_a_planted_tucker_tensor_is_recovered(shape):
     clean = tucker(*shape, 4, 3)
-    np.testing.assert_allclose(tdl._fit(clean, 1.0), clean, atol=1e-3)
+    np.testing.assert_allclose(tdl._fit(clean, 1.0, 0.0), clean, atol=1e-3)
 
 
 @pytest.mark.parametrize("shape", [(40, 25, 12), (300, 9, 8)])
 def test_the_planted_ranks_are_found_under_noise(shape):
     clean = tucker(*shape, 4, 3)
     noise = np.random.default_rng(1).normal(0, 0.1, shape).astype(np.float32)
-    fit = tdl._fit(clean + noise, 1.0)
+    fit = tdl._fit(clean + noise, 1.0, noise.std())
     assert np.linalg.matrix_rank(fit.reshape(len(fit), -1), 1e-2) == 4
     assert np.linalg.matrix_rank(fit.reshape(-1, shape[2]), 1e-2) == 3
     assert np.linalg.norm(fit - clean) < 0.4 * np.linalg.norm(noise)

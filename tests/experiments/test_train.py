@@ -51,6 +51,7 @@ def here(resumed, monkeypatch):
     return resumed
 
 
+@pytest.mark.slow
 def test_a_killed_training_ends_with_the_same_weights(here, tmp_path, monkeypatch):
     import torch
 
@@ -60,6 +61,7 @@ def test_a_killed_training_ends_with_the_same_weights(here, tmp_path, monkeypatc
     assert not list((here / "weights").glob("*.checkpoint"))
 
 
+@pytest.mark.slow
 def test_both_parts_of_a_killed_training_are_one_mlflow_run(here):
     record = weights.read_record(here / "weights" / WEIGHTS)
     client = Store.open(experiment="rctv-training").client
@@ -75,6 +77,7 @@ def test_both_parts_of_a_killed_training_are_one_mlflow_run(here):
     assert (record["format_version"], record["recipe"]["steps"]) == (1, 30)
 
 
+@pytest.mark.slow
 def test_the_benchmark_marks_the_trained_network_and_skips_the_other(here):
     sweep = "-m", "quick=true", "method=hsi_cnn,grn_net"
     assert Workspace(here).bench(*sweep, RCTV_WEIGHTS=str(here / "weights")).returncode == 0
@@ -86,6 +89,7 @@ def test_the_benchmark_marks_the_trained_network_and_skips_the_other(here):
     assert "rctv-train network=grn_net" in untrained["reason"]
 
 
+@pytest.mark.slow
 def test_finished_weights_are_kept(here, capsys):
     before = (here / "weights" / WEIGHTS).read_bytes()
     train(configured(*TINY))
@@ -95,6 +99,7 @@ def test_finished_weights_are_kept(here, capsys):
     assert (here / "weights" / WEIGHTS).read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_network_that_has_not_learnt_is_not_stored(here, tmp_path, monkeypatch):
     monkeypatch.setenv("RCTV_WEIGHTS", str(tmp_path))
     with pytest.raises(InputError, match="has not learnt"):
@@ -102,12 +107,14 @@ def test_a_network_that_has_not_learnt_is_not_stored(here, tmp_path, monkeypatch
     assert not list(tmp_path.glob("*.safetensors"))
 
 
+@pytest.mark.slow
 def test_two_trainings_do_not_share_a_file(here):
     lock = FileLock(here / "weights" / ".hsi_cnn-cpu-ac.lock")
     with lock, pytest.raises(InputError, match="Another process"):
         train(configured(*TINY))
 
 
+@pytest.mark.slow
 def test_the_command_refuses_a_test_scene(workspace):
     weights_folder = str(workspace.folder / "weights")
     done = workspace.run("train", "dataset.scenes=[beads,flowers]", RCTV_WEIGHTS=weights_folder)

@@ -78,6 +78,7 @@ def test_kernels_agree_with_the_equations(schedule, shape):
     ("name", "case"),
     [("pompoms", "a"), ("beads", "b"), ("cloth", "c"), ("face", "d"), ("clay", "e"), ("clay", "f")],
 )
+@pytest.mark.slow
 def test_fast_keeps_up_with_authors_on_the_tuning_scenes(load_cave, name, case):
     parameters = {**(GAUSSIAN if case in "ab" else MIXED), "rank": 6}
     clean = load_cave(name, size=[256, 256])

@@ -1,6 +1,10 @@
 import pytest
 
-NAMES = ["grn_net", "hsi_cnn", "hsi_denet"]
+NAMES = [
+    pytest.param("grn_net", marks=pytest.mark.slow),
+    "hsi_cnn",
+    pytest.param("hsi_denet", marks=pytest.mark.slow),
+]
 
 
 @pytest.fixture(params=NAMES)

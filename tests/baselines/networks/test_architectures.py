@@ -100,6 +100,7 @@ def test_any_size_and_band_count_comes_back_in_place(architecture, shape):
 
 @pytest.mark.parametrize("kind", [hsi_cnn.HsiCnn, hsi_denet.HsiDenet])
 @pytest.mark.parametrize("shape", [(60, 2, 10), (2, 60, 10)])
+@pytest.mark.slow
 def test_tiles_leave_no_seam(kind, shape):
     network, noisy = kind().eval(), cube(*shape)
     for layer in network.modules():
