@@ -10,4 +10,4 @@ info:
   handles: mixed
   in_paper: false
   template: true # its weights are fetched by hand, so methods=all leaves it out
-  cost: 25
+  cost: 45

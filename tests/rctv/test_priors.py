@@ -129,6 +129,18 @@ def test_a_built_in_prior_serves_in_solve(reference, prior):
     assert mpsnr(clean, with_it.denoised) > mpsnr(clean, without.denoised) + 4
 
 
+@pytest.mark.parametrize(
+    ("name", "prior"),
+    [
+        ("tv", priors.total_variation),
+        pytest.param("nonlocal", priors.nonlocal_low_rank, marks=pytest.mark.slow),
+    ],
+)
+def test_a_built_in_prior_gives_in_denoise_what_its_name_does(reference, name, prior):
+    by_name, by_function = (rctv.denoise(reference["mixed"], prior=p) for p in (name, prior))
+    np.testing.assert_allclose(by_function, by_name, atol=1e-3)
+
+
 @pytest.mark.parametrize("variance", [0, -1, np.nan, np.inf, "1", np.ones(11), np.ones((11, 9))])
 def test_a_built_in_prior_refuses_a_bad_variance(variance):
     with pytest.raises(InputError, match="variance"):
