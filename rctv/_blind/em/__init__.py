@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rctv._blind.basis import basis_for, fit_basis
+from rctv._blind.basis import Basis, basis_for, fit_basis
 from rctv._blind.em.e_step import renew
 from rctv._blind.em.final_noise import with_final_noise
 from rctv._blind.em.state import EmState
@@ -80,7 +80,7 @@ def replay(values: Array, model: SceneModel, progress: Progress) -> EmState:
         if this.local_level is not None:
             this.local_level.renew(state)
         renew(state, this.noise, this.basis)
-        _remove_patterns(state, model.patterns, model.bands, done)
+        _remove_patterns(state, model.patterns, model.bands, done, this.basis)
         progress((done + 1) / len(model.rounds))
     if model.local_level is not None:
         state.limit_growth(model.correlation.growth)
@@ -128,9 +128,9 @@ def _fit_own_grid(
     is_large = present * len(bands.used) > _MANY_VALUES
     for done in range(1, _ROUNDS + 1):
         noise = refit_band_noise(noise, sample, bands)
-        found = moments(
-            states if cautious else [state.trusted() for state in states], SAMPLE_VALUES
-        )
+        parts = [s.without_stripes(s.present if cautious else s.trusted()) for s in states]
+        found = moments(parts, SAMPLE_VALUES)
+        del parts
         # With few bands, most of what one band holds alone is scene.
         is_rough = cautious and len(bands.used) >= MANY_BANDS
         unshared, finest = unshared_variances(found)
@@ -154,7 +154,7 @@ def _fit_own_grid(
         if done == _PATTERN_ROUND:
             patterns = find_patterns(sample_windows(states), bands)
         for state in states:
-            _remove_patterns(state, patterns, bands, done)
+            _remove_patterns(state, patterns, bands, done, basis)
         progress(done / _ROUNDS)
         plain = not patterns and _is_plain(noise, sample, states)
         if not (cautious or patterns) and _has_settled(noise, sample, states, plain):
@@ -167,7 +167,7 @@ def _fit_own_grid(
 
 
 def _remove_patterns(
-    state: EmState, patterns: Sequence[LinePattern], bands: Bands, done: int
+    state: EmState, patterns: Sequence[LinePattern], bands: Bands, done: int, basis: Basis | None
 ) -> None:
     """Estimate the patterns anew, as often as is due after `done` rounds, and take them out."""
     window = SampleWindow(state.measured, state.pseudo, state.present, state.relative_variance)
@@ -178,6 +178,11 @@ def _remove_patterns(
             state.removals[index].refine(bands.saturation)
             for lines in (state.columns, state.rows):  # they were judged with the pattern in
                 lines.offsets[...], lines.trust[...] = 0, 1
+    if basis is not None and done > _PATTERN_ROUND:
+        for removal in state.removals:
+            removal.absorb(basis, bands.saturation)
+            for lines in (state.columns, state.rows):
+                lines.offsets[...] = 0
 
 
 def _has_settled(

@@ -22,6 +22,7 @@ from rctv._runtime.threads import for_blocks
 
 _BETTER = 2.0  # τ, by which the replacement must fit better
 _CLEARLY_BETTER = 6.0  # τ; noise alone does not get there
+_GLARING = 15.0  # τ, from which a lone value that is kept is worth naming
 _WITNESS_SHARE = 0.15  # of a suspect's deviation, that a neighbour must have to speak for it
 _WITNESS_ERRORS = 3.0  # and τ
 _KEPT_BY_CHANCE = 5e-6  # of the values may be impulses that their neighbours happen to clear
@@ -87,7 +88,8 @@ def judge(state: EmState, fit: AdjacentBands, struck: Array) -> Verdict:
     enough = _LONE_IN_CUBE + (bands < MANY_BANDS) * _LONE_SHARE_IN_FEW_BANDS * pixels * bands
     if lone.sum() >= enough or common.any():
         return Verdict(places[~impulse], places[:0])
-    return Verdict(places[~clear], places[clear])
+    glaring = clear & (better > _GLARING)
+    return Verdict(places[~glaring], places[glaring])
 
 
 def _witnesses_needed(share: Array, chance: Array, count: int) -> Array:

@@ -39,7 +39,8 @@ def with_final_noise(
         local_level.renew(state, final=True)
 
     steady = [steady_part(state) for state in states]
-    whole, calm = moments(states), moments(steady, SAMPLE_VALUES)
+    whole = moments([state.without_stripes(state.present) for state in states])
+    calm = moments(steady, SAMPLE_VALUES)
     unshared, finest = unshared_variances(calm)
     floor, unresolved = finest_scale(
         sample_windows(steady), unshared / np.diag(calm.overall).clip(1e-30)

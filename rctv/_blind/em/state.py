@@ -61,16 +61,23 @@ class EmState:
         present &= missing.sum(axis=1, dtype=np.int32) <= _MAX_MISSING * missing.shape[1]
         return (~missing & present[:, None]).sum(axis=(0, 2), dtype=np.int32).astype(int)
 
-    def trusted(self) -> SampleWindow:
-        """The cube without the pixels that have several outliers, if they are few.
+    def without_stripes(self, present: Array) -> SampleWindow:
+        """These pixels without their lines' means, if what is left of stripes is in those."""
+        removals = [removal for removal in self.removals if removal.pattern.differs_by_line]
+        pseudo = self.pseudo.copy() if removals else self.pseudo
+        for removal in removals:
+            removal.centre_lines(pseudo)
+        return SampleWindow(self.measured, pseudo, present, self.relative_variance)
+
+    def trusted(self) -> Array:
+        """The pixels that are present, but for those with several outliers, if they are few.
 
         A wrong replacement in one of them could enter the basis, and would then predict itself.
         """
         flags = self.outliers
         counts = for_rows(lambda span: flags[span].sum(axis=1, dtype=np.int16), flags.shape)
         doubtful = np.concatenate(counts) > 1
-        present = self.present & ~doubtful if doubtful.mean() < _FEW_PIXELS else self.present
-        return SampleWindow(self.measured, self.pseudo, present, self.relative_variance)
+        return self.present & ~doubtful if doubtful.mean() < _FEW_PIXELS else self.present
 
     def sampled(self, bil: Array) -> Array:
         """The (bands, count) values at the sampled pixels."""

@@ -49,6 +49,7 @@ class ResidualStatistics:
     shift: Array  # y − x̂
     shift_squares: Array
     pairs: Array  # the pixels of the next two
+    independent: Array  # of those; one a line if the band had stripes
     power: Array  # r²
     diagonals: Array  # (2, bands): r times r further down, to the right and to the left
     edges: Array
@@ -98,11 +99,12 @@ def gather(cube: Array, denoised: Array, result: Restoration | None) -> Residual
     detail = estimate - sum(at(denoised, *step) for step in ((-2, 0), (2, 0), (0, -2), (0, 2))) / 4
     edges = (np.abs(detail) > _EDGE * sigma) & sound
 
-    striped, unresolved = np.zeros((2, bands), bool)
+    had_stripes, striped, unresolved = np.zeros((3, bands), bool)
     neighbours = _neighbour_products([at(cube), at(cube, 1), at(cube, 0, 1)])
     if result is not None:
         sound = sound & ~result.model.is_clipped  # the mean of a clipped band is meant to move
         unresolved[result.model.unresolved_bands] = True
+        had_stripes = has(result.flags[row, column], Flag.STRIPE).sum(axis=0) > _MOST * count
         neighbours *= not result.model.is_counts
         for lines in (pattern.lines for pattern in result.model.patterns):
             turn = -1 if lines.along_rows else 1
@@ -124,6 +126,7 @@ def gather(cube: Array, denoised: Array, result: Restoration | None) -> Residual
         shift=np.sum(removed, axis=0, where=sound),
         shift_squares=squares,
         pairs=paired.sum(axis=0),
+        independent=np.where(had_stripes, min(rows, columns), paired.sum(axis=0)),
         power=np.sum(own**2, axis=0, where=paired),
         diagonals=np.sum(own * np.array(others), axis=1, where=paired),
         edges=edges.sum(axis=0),
@@ -241,7 +244,7 @@ def _structured(found: ResidualStatistics) -> Array:
     size = np.sqrt(_per(found.power, found.pairs))
     correlation = _per(found.diagonals.min(axis=0), found.power)
     # Both diagonals must pass, so chance needs fewer standard errors to be ruled out.
-    correlation -= _per(_STANDARD_ERRORS / np.sqrt(2), np.sqrt(found.pairs))
+    correlation -= _per(_STANDARD_ERRORS / np.sqrt(2), np.sqrt(found.independent))
     loss = _per(found.edge_loss, found.edges) - _per(_STANDARD_ERRORS, np.sqrt(found.edges))
     visible = _per(_VISIBLE * np.sqrt(found.contrast * found.valid), found.sigma)  # in σ
     smooth = (correlation > _CORRELATED) & (size * np.sqrt(correlation.clip(0)) > visible)

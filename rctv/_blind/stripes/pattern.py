@@ -1,10 +1,11 @@
 """Faults that most lines have: offsets or gains θ drawn from a Gaussian, and periodic banding."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
 
+from rctv._blind.basis import Basis
 from rctv._blind.stripes.profile_filter import FaultPrior, estimate_faults
 from rctv._blind.stripes.profiles import (
     STRIPS,
@@ -55,6 +56,11 @@ class LinePattern:
     zero: Array  # of the signal
 
     @property
+    def differs_by_line(self) -> bool:
+        """Whether each line of a band has a fault of its own."""
+        return bool(self.prior.variance.any() and not self.prior.frequency)
+
+    @property
     def striped_bands(self) -> Array:
         return np.asarray((self.prior.variance > 0) | (self.prior.shared != 0))
 
@@ -91,10 +97,56 @@ class PatternRemoval:
             readmit_lines(view, shifts, pattern.lines.sigma, largest)
         origin = regressor_origin(pattern.effect, pattern.zero, view, shifts)
         profiles = measure_profiles(view, shifts, pattern.lines.edges, origin)
-        faults = estimate_faults(pattern.prior, pattern.lines.sigma, self.faults, profiles)
+        # What was absorbed shows how large the faults are, which few lines could not.
+        shown = self.faults.var(axis=1) * pattern.differs_by_line - pattern.prior.shared**2
+        prior = replace(
+            pattern.prior,
+            variance=np.maximum(pattern.prior.variance, shown * (pattern.prior.variance > 0)),
+        )
+        faults = estimate_faults(prior, pattern.lines.sigma, self.faults, profiles)
         if pattern.lines.slope:  # the short lines in the corners must not move a band's mean
             lengths = np.convolve(np.bincount(shifts), np.ones(view.pseudo.shape[2]))
             faults -= np.average(faults, axis=1, weights=lengths)[:, None]
+        self._take_out(faults, origin, saturation)
+
+    def centre_lines(self, pseudo: Array) -> None:
+        """In place, give every line of a (rows, bands, columns) cube the same mean."""
+        own = self.pattern.lines.view(self._view)
+        view = self.pattern.lines.view(replace(own, pseudo=pseudo))
+        means = line_means(view, self._shifts)
+        means -= np.average(means, axis=1, weights=(means != 0).any(axis=0) + 1e-9)[:, None]
+        for row, shift in zip(view.pseudo, self._shifts, strict=True):
+            row -= means[:, shift : shift + row.shape[1]]
+
+    def absorb(self, basis: Basis, saturation: Array) -> None:
+        """Add to the faults what the lines still hold outside the signal's basis.
+
+        With more bands than lines, the filter of `refine` cannot learn which spectra are the scene's.
+        """
+        pattern, view, shifts = self.pattern, self._view, self._shifts
+        if not pattern.differs_by_line or min(view.present.shape) < 2 * STRIPS:
+            return
+        origin = regressor_origin(pattern.effect, pattern.zero, view, shifts)
+        synthesis, analysis = basis.synthesis(), basis.analysis()
+        mean, (moment, weight) = (
+            basis.mean.astype(np.float32)[:, None],
+            np.zeros((2, *self.faults.shape)),
+        )
+        for row, present, shift in zip(view.pseudo, view.present, shifts, strict=True):
+            span, signal = (
+                slice(shift, shift + len(present)),
+                mean + synthesis @ (analysis @ (row - mean)),
+            )
+            factor = present * (1 if origin is None else signal - origin[:, span])
+            moment[:, span] += factor * (row - signal)
+            weight[:, span] += factor * factor
+        variance = pattern.prior.variance[:, None]
+        step = variance * moment / (variance * weight + basis.sigma[:, None] ** 2)
+        self._take_out(self.faults + step, origin, saturation)
+
+    def _take_out(self, faults: Array, origin: Array | None, saturation: Array) -> None:
+        """Correct the cube by the change from the present faults to these."""
+        view, shifts = self._view, self._shifts
         if origin is not None:
             faults = faults.clip(-_MAX_LOG_GAIN, _MAX_LOG_GAIN)
         change, self.faults = (faults - self.faults).astype(np.float32), faults
