@@ -30,6 +30,7 @@ _LONE_IN_CUBE = 5  # clear, lone impulses show that an instrument makes them
 _LONE_SHARE_IN_FEW_BANDS = 1e-3  # of the values; a broad band can hold a hot spot alone
 _COMMON = 0.005  # of a band's values; so many fainter ones show it too
 _LONE_IN_BAND = 3  # from which a band's impulses may also touch each other
+_MANY_OF_THE_BANDS = 0.2  # have such impulses, if the others are to be suspected of them too
 _PATCH = 5  # of the 8 neighbours then make a feature
 
 _PIXELS, _BANDS = 8, 4  # that can be witnesses
@@ -78,6 +79,7 @@ def judge(state: EmState, fit: AdjacentBands, struck: Array) -> Verdict:
     share = np.bincount(band[alone], minlength=bands) / pixels
     common = np.bincount(band[alone & (in_pixels <= 1)], minlength=bands) / pixels > _COMMON
     touching = common | (np.bincount(band[lone], minlength=bands) >= _LONE_IN_BAND)
+    touching |= touching.mean() > _MANY_OF_THE_BANDS
     in_patch = np.maximum(_witnesses_needed(share, share / 2, _PIXELS), _PATCH)
     beside = share[fit.bands].mean(axis=0) / 2  # half of them have the other sign
     in_run = np.maximum(_witnesses_needed(share, beside, _BANDS), 1 + touching)

@@ -90,6 +90,7 @@ def _typical_share(states: Sequence[EmState], basis: Basis) -> Array:
     variance = np.concatenate(
         [state.sampled(state.relative_variance[:, None]) for state in states], axis=1
     )
-    residual[np.isnan(measured)] = np.nan
+    outliers = np.concatenate([state.sampled(state.outliers) for state in states], axis=1)
+    residual[np.isnan(measured) | (outliers > 0)] = np.nan
     shown = typical_size((residual - quantile(residual, 0.5)[:, None]) / np.sqrt(variance))
     return np.where(expected > 0.1 * basis.sigma, shown / expected.clip(1e-30), 1)
