@@ -41,7 +41,9 @@ class TextFiles:
             own, name = runs[runs.table == table.name], table.name
             table = replace(table, name=short.get(name, name))
             beside = paper.beside(table), literature.beside(table, own)
-            family = [table, *filter(None, (*beside, paper.model_times(table, own)))]
+            is_papers = beside[0] is not None and own.protocol.iloc[0] == "fitted"
+            times = paper.model_times(table, own) if is_papers or not self.curated else None
+            family = [table, *filter(None, (*beside, times))]
             self._stems[name] = {one.name[len(table.name) + 1 :]: one.name for one in family}
             written += family
         for table in written:
@@ -61,7 +63,9 @@ class TextFiles:
             stems = {name: own[""] for name, own in self._stems.items()}
             figures = figure_folder.read_index(self.folder / "figures")
             self._write_page(summary.NAME, summary.text(runs, stems, figures))
-        self._write_page(index.NAME, index.text(runs, self._stems, self.folder))
+        # results/ is committed without the figures' PDF files.
+        page = index.text(runs, self._stems, self.folder, pdfs=not self.curated)
+        self._write_page(index.NAME, page)
 
     def _write_page(self, name: str, text: str) -> None:
         if index.is_free(self.folder / name):

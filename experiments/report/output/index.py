@@ -34,7 +34,9 @@ def listed_tables(folder: Path) -> set[str]:
     return set(re.findall(r"\]\(tables/([a-z0-9_-]+)\.md\)", earlier))
 
 
-def text(runs: pd.DataFrame, files: Mapping[str, Mapping[str, str]], folder: Path) -> str:
+def text(
+    runs: pd.DataFrame, files: Mapping[str, Mapping[str, str]], folder: Path, *, pdfs: bool
+) -> str:
     """`files` gives each table's own file and those derived from it, by their suffixes."""
     rows = [_row(runs[runs.table == name], own) for name, own in files.items()]
     header = ["Table", "Scenes", "Methods", "Made with", "Also", "`--tables`"]
@@ -43,7 +45,7 @@ def text(runs: pd.DataFrame, files: Mapping[str, Mapping[str, str]], folder: Pat
     present = [name for name in _OTHER_FILES if (folder / name).is_file()]
     parts.append("\n".join(f"- [{name}]({name}): {_OTHER_FILES[name]}" for name in present))
     if figures := figure_folder.read_index(folder / "figures"):
-        parts += ["## Figures", *_figures(figures, runs)]
+        parts += ["## Figures", *_figures(figures, runs, pdfs)]
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
@@ -62,7 +64,7 @@ def _row(runs: pd.DataFrame, files: Mapping[str, str]) -> list[str]:
     ]
 
 
-def _figures(figures: Sequence[Mapping[str, str]], runs: pd.DataFrame) -> Iterator[str]:
+def _figures(figures: Sequence[Mapping[str, str]], runs: pd.DataFrame, pdfs: bool) -> Iterator[str]:
     finished = runs[runs.status == "finished"]
     in_order = sorted(figures, key=lambda figure: figure["table"])
     for table, group in groupby(in_order, key=lambda figure: figure["table"]):
@@ -74,7 +76,7 @@ def _figures(figures: Sequence[Mapping[str, str]], runs: pd.DataFrame) -> Iterat
         yield f"### {markdown.escaped(heading)}"
         yield f"Made with {captions.age(behind.note)}." * bool(len(behind))
         yield "\n".join(
-            f"- [{markdown.escaped(one['title'])}](figures/{one['name']}.png) "
-            f"([PDF](figures/{one['name']}.pdf))"
+            f"- [{markdown.escaped(one['title'])}](figures/{one['name']}.png)"
+            + f" ([PDF](figures/{one['name']}.pdf))" * pdfs
             for one in own
         )
