@@ -18,6 +18,7 @@ held_out:  # the score of a run that has no clean cube
   width: 5  # bands in each hidden run
 sweep: false  # true: these runs feed a plot and get no table
 export: null  # a folder for each run's noisy, clean and denoised cubes, as .mat files
+time_limit: null  # seconds for each call of a method, after which its run fails
 dry_run: false  # true: check the configs and the data, estimate the time, and run nothing
 tracking:
   uri: null  # null: MLFLOW_TRACKING_URI, or else mlflow.db in the working directory

@@ -35,6 +35,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Get the benchmark's data sets into RCTV_DATA (default: your cache folder).",
         epilog="ICVL needs `hf auth login` or HF_TOKEN. RCTV_MIRROR and HF_ENDPOINT name mirrors.",
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {rctv.__version__}")
     parser.set_defaults(run=_list, names=[], scenes=[])
     commands = parser.add_subparsers(metavar="COMMAND")
 

@@ -19,7 +19,12 @@ from omegaconf.errors import OmegaConfBaseException
 from rctv._runtime.command import command, complain
 from rctv.errors import InputError, UnavailableError
 from rctv.experiments.bench import launchers
-from rctv.experiments.config.compose import is_template, put_overrides_first, running_options
+from rctv.experiments.config.compose import (
+    answer_version,
+    is_template,
+    put_overrides_first,
+    running_options,
+)
 
 # The rest is imported where it is used, so that --help and a mistyped key answer at once.
 if TYPE_CHECKING:
@@ -41,6 +46,7 @@ def main() -> None:
 
 @command(_NAME, refused=_REFUSED)
 def _bench() -> int:
+    answer_version(_NAME)
     wants_submitit = any(
         argument.startswith(("hydra/launcher=slurm", "hydra/launcher=submitit"))
         for argument in sys.argv

@@ -5,9 +5,8 @@ import math
 import tempfile
 import time
 import traceback
-from contextlib import chdir
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +19,15 @@ from rctv.errors import InputError, UnavailableError
 from rctv.experiments.bench import timing
 from rctv.experiments.bench.exchange import Export
 from rctv.experiments.bench.further_scores import FurtherScores
+from rctv.experiments.bench.isolation import Caller
 from rctv.experiments.bench.launchers import is_launchers_stop
 from rctv.experiments.bench.noisy_cubes import noisy_cube
 from rctv.experiments.bench.plan import Run
 from rctv.experiments.bench.preview import save_preview
+from rctv.experiments.config.method import check_unquoted
 from rctv.experiments.tracking import extracts
 from rctv.experiments.tracking.environment import environment
+from rctv.experiments.tracking.long_values import parameters_tag
 from rctv.experiments.tracking.store import Store, is_finished
 from rctv.metrics._reference import _scores_and_band_psnr
 
@@ -53,7 +55,7 @@ def execute(run: Run, store: Store, working_folder: Path) -> Executed:
     tags = {
         run.request_tag: json.dumps({**run.request, "time": time.time()}),
         "study": run.request["study"],
-        "parameters": json.dumps(run.parameters, default=str),
+        "parameters": parameters_tag(run.parameters),
     }
     run_id, reused = store.request(run.key, run.name, run.params, tags, environment())
     tracked = store.run(run_id) if reused else attempt.record(store, run_id)
@@ -72,7 +74,9 @@ class _Attempt:
     """A run's cubes, each made when it is first needed."""
 
     def __init__(self, run: Run, working_folder: Path) -> None:
-        self._run, self._config, self._working_folder = run, run.config, working_folder
+        self._run, self._config = run, run.config
+        target, limit = run.config["method"]["_target_"], run.config["time_limit"]
+        self._call = Caller(run.params["method"], target, working_folder, run.apart, limit)
         self.warnings: list[str] = []
 
     @cached_property
@@ -105,10 +109,10 @@ class _Attempt:
             result = timing.Measurement(run.method(noisy, **run.parameters | file))
         else:
             side = self._config["method"]["info"].get("warm_up", timing.WARM_UP_SIDE)
-            scorer = self._score_iterate if self._config["curves"] else None
-            with chdir(self._working_folder):
-                timing.warm_up(run.method, noisy, run.parameters, side)
-                result = timing.measure(run.method, noisy, run.parameters, scorer)
+            scorer = None
+            if self._config["curves"]:
+                scorer = partial(timing.score_iterate, self._cube, self._config["clip"])
+            result = self._call(timing.warm_up_and_measure, noisy, run.parameters, side, scorer)
         _check_estimate(result.estimate, noisy)
         return result
 
@@ -127,11 +131,20 @@ class _Attempt:
                 if is_launchers_stop(error):
                     raise
                 (folder / "traceback.txt").write_text(traceback.format_exc(), encoding="utf-8")
-                outcome = {"status": "failed", "reason": describe(error)}
+                outcome = {"status": "failed", "reason": describe(error) + self._hint(error)}
             tracked = store.end(run_id, artifacts=folder, **outcome)
         if cause := tracked.data.tags.get("upload_error"):
             self.warnings.append(f"Scores are recorded, but not the files for figures: {cause}")
         return tracked
+
+    def _hint(self, error: BaseException) -> str:
+        """A likely cause of a TypeError, which the method's signature could not reveal."""
+        try:
+            if describe(error).startswith(("TypeError", "UFuncTypeError", "_UFunc")):
+                check_unquoted(self._run.parameters, self._run.params["method"])
+        except InputError as cause:
+            return f". {cause}"
+        return ""
 
     def check_repeats(self, tracked: Any) -> None:
         """A finished run's estimate is not stored, so it is made again, and must be the same."""
@@ -165,8 +178,7 @@ class _Attempt:
             values |= scores | {f"noisy_{name}": value for name, value in noisy_scores.items()}
         further = FurtherScores(run)
         if config["held_out"]:
-            with chdir(self._working_folder):
-                further.add_held_out_gain(noisy, self._as_scored)
+            further.add_held_out_gain(noisy, self._call, self._as_scored)
         further.add_metrics(clean, noisy, estimate, self.input_hash)
 
         views = extracts.save(
@@ -195,10 +207,6 @@ class _Attempt:
 
     def _as_scored(self, estimate: Array) -> Array:
         return np.clip(estimate, 0, 1) if self._config["clip"] else estimate
-
-    def _score_iterate(self, iterate: Array) -> dict[str, float]:
-        pair = self._cube, self._as_scored(iterate)
-        return {"mpsnr": metrics.mpsnr(*pair), "mssim": metrics.mssim(*pair)}
 
     def _save_config(self, path: Path) -> None:
         # The tracking block stays out, since a server's address may hold a password.

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 
 from rctv._cube import Array
 from rctv.errors import InputError, UnavailableError
+from rctv.experiments.bench import timing
+from rctv.experiments.bench.isolation import Caller
 from rctv.experiments.bench.launchers import is_launchers_stop
 from rctv.experiments.bench.plan import Run
-from rctv.experiments.config.prior import with_prior_built
 from rctv.experiments.tracking.fingerprint import digest
 from rctv.experiments.tracking.records import GAIN, GAIN_ERROR, NO_GAIN
 from rctv.metrics._held_out import TooLittleToHide, held_out
@@ -27,14 +28,16 @@ class FurtherScores:
     gaps: list[str] = field(default_factory=list)
     """Why a score is missing. The run has finished all the same."""
 
-    def add_held_out_gain(self, noisy: Array, as_scored: Callable[[Array], Array]) -> None:
+    def add_held_out_gain(
+        self, noisy: Array, call: Caller, as_scored: Callable[[Array], Array]
+    ) -> None:
         run = self.run
         if run.precomputed is not None:
             self.gaps.append(f"{NO_GAIN} It takes a method that can be run with bands hidden.")
             return
 
         def denoise(cube: Array) -> Array:
-            return as_scored(run.method(cube, **with_prior_built(run.parameters)))
+            return as_scored(call(timing.call_quietly, cube, run.parameters))
 
         try:
             with warnings.catch_warnings(action="ignore"):  # they would name the wrong bands

@@ -11,6 +11,7 @@ import psutil
 
 _COMMAND_VARIABLE = "RCTV_BENCH_PROCESS"
 _SECONDS_BETWEEN_LOOKS = 1
+_WORKER_MODULE = "loky.backend.popen_loky_"  # followed by posix or win32
 
 
 def is_launchers_stop(error: BaseException) -> bool:
@@ -49,5 +50,5 @@ def _watch(command: int) -> None:
 
 def _is_other_worker(process: psutil.Process) -> bool:
     with suppress(psutil.Error):
-        return process.pid != os.getpid() and "LokyProcess" in " ".join(process.cmdline())
+        return process.pid != os.getpid() and _WORKER_MODULE in " ".join(process.cmdline())
     return False

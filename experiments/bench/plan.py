@@ -6,6 +6,7 @@ from pathlib import Path
 from textwrap import shorten
 from typing import Any
 
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from rctv.errors import InputError, UnavailableError
@@ -14,7 +15,7 @@ from rctv.experiments.bench.exchange import relative_name
 from rctv.experiments.bench.precomputed import Precomputed
 from rctv.experiments.config import retuned, tuned
 from rctv.experiments.config.compose import is_template
-from rctv.experiments.config.method import Target
+from rctv.experiments.config.method import Target, has_outside_code
 from rctv.experiments.config.metric import Metric
 from rctv.experiments.config.noise import Noise, build_noise, noise_version
 from rctv.experiments.config.prior import prior_config
@@ -26,11 +27,12 @@ from rctv.experiments.config.settings import (
     users_config_folders,
 )
 from rctv.experiments.report.tables.captions import CLIPPED
-from rctv.experiments.report.tables.reference.paper_numbers import compares
+from rctv.experiments.report.tables.reference import compares
 from rctv.experiments.tracking.fingerprint import code_digest, digest, files_digest, with_code
+from rctv.experiments.tracking.long_values import MAX_TAG_LENGTH, abridged
 from rctv.experiments.tracking.numbers import tidied
 from rctv.experiments.tracking.records import request_tag, run_name
-from rctv.experiments.tracking.store import FORMAT_VERSION, MAX_TAG_LENGTH
+from rctv.experiments.tracking.store import FORMAT_VERSION
 from rctv.metrics._held_out import WIDTH, held_out
 
 AD_HOC = "adhoc"
@@ -38,7 +40,7 @@ SCORING_MODULE = "rctv.metrics._reference"
 
 # These say which program a template stands for, as its name does, and are too long for a heading.
 _TEMPLATE_BLANKS = ("command", "model", "path", "variable")
-_LONGEST_SCENE_NOTE = 300
+_LONGEST_NOTE, _LONGEST_SCENE_NOTE = 1000, 300
 SIGMA_ONLY_TOLD = (
     "In this case noise.sigma is only told to the methods that take it, and the noise stays as it "
     "is. noise.parts.gaussian.sigma sets the noise."
@@ -68,6 +70,8 @@ class Run:
     files_version: str
     metrics: list[Metric]
     """Those of the `metric` config."""
+    apart: bool
+    """Whether the method is called in a process of its own."""
 
     @property
     def params(self) -> dict[str, Any]:
@@ -132,6 +136,10 @@ def plan_runs(composed: DictConfig, hydra: DictConfig) -> list[Run]:
             "-m dataset.scenes=[a,b],[c,d]. The parts meet again in one table."
         )
 
+    # A single job stays in one process, where a debugger can reach it.
+    apart = config["time_limit"] is not None or (
+        hydra.mode == RunMode.MULTIRUN and has_outside_code(method)
+    )
     sigma_note = SIGMA_ONLY_TOLD * sigma_is_only_told(composed, hydra.overrides.task)
     runs = []
     for name in dataset["scenes"]:
@@ -154,20 +162,25 @@ def plan_runs(composed: DictConfig, hydra: DictConfig) -> list[Run]:
         if target.function is precomputed.denoise:
             stored = Precomputed.find(parameters["path"], file_name)
         files = stored.version if stored else files_digest(parameters, info)
+        version = code_digest(target.module, bands)
+        correction = [version] * (version != request["code_version"])
         key = digest(
             FORMAT_VERSION,
             [dataset["name"], dataset["has_reference"], name, scene.digest],
             [noise["name"], request["noise_version"], config["protocol"]["name"], config["seed"]],
             [info["name"], with_code(parameters), code, weights, files, config["curves"]],
+            *correction,
             *(metric.version_for(scene) for metric in metrics),
             *([config["held_out"], code_digest(held_out.__module__)] if config["held_out"] else []),
         )
-        notes = [info.get("note"), note, CLIPPED * config["clip"], sigma_note]
+        notes = [abridged(str(text or ""), _LONGEST_NOTE) for text in (info.get("note"), note)]
+        notes += [CLIPPED * config["clip"], sigma_note]
         notes.append(_TUNED_HERE * (kind == tuned.REAL and tuned.REAL in winners))
         if scene.notes:
             notes.append(shorten(f"Scene {name}: {' '.join(scene.notes)}", _LONGEST_SCENE_NOTE))
         own = {
             "note": " ".join(filter(None, notes)),
+            "code_version": version,
             "scene_version": scene.digest,
             "weights_version": digest(weights, "" if stored else files),
             "tuned": retuned.source(method, kind, bands, folders, winners),
@@ -186,6 +199,7 @@ def plan_runs(composed: DictConfig, hydra: DictConfig) -> list[Run]:
                 precomputed=stored,
                 files_version=files,
                 metrics=metrics,
+                apart=apart,
             )
         )
     return runs

@@ -19,6 +19,7 @@ from rich.table import Column
 
 _MESSAGE_FILES = "progress-*.jsonl"
 _SECONDS_BETWEEN_LOOKS = 0.5
+_SECONDS_UNANNOUNCED = 10  # in a log, which has no bar to name the run
 _STYLES = {"failed": "red", "skipped": "yellow"}
 
 
@@ -49,6 +50,7 @@ class Watcher:
         self._offsets: dict[Path, int] = {}
         self._waiting: dict[str, float] = {}
         self._reasons: set[str] = set()
+        self._started: dict[str, float] = {}
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._watch, daemon=True)
         name = Column(no_wrap=True, ratio=1)
@@ -102,6 +104,10 @@ class Watcher:
         while not self._stop.wait(_SECONDS_BETWEEN_LOOKS):
             self._look()
             self._bar.refresh()
+            for name, since in list(self._started.items()):
+                if self._bar.disable and time.monotonic() - since > _SECONDS_UNANNOUNCED:
+                    self._say(f"Under way: {name}")
+                    del self._started[name]
 
     def _look(self) -> None:
         for path in self._folder.glob(_MESSAGE_FILES):
@@ -121,6 +127,7 @@ class Watcher:
                 self._say(f"Warning: {message['warning']}", "skipped")
         elif "started" in message:
             self._bar.update(self._task, description=message["started"])
+            self._started[message["started"]] = time.monotonic()
         else:
             self._ended(message["ended"], message["key"], message["record"], message["reused"])
 
@@ -128,6 +135,7 @@ class Watcher:
         if reused and all(earlier["run_id"] != record["run_id"] for earlier in self.records):
             self.reused.add(record["run_id"])
         self.records.append(record)
+        self._started.pop(name, None)
         self._waiting.pop(next(iter(self._waiting), key) if self._in_turn else key, None)
         left = sum(self._waiting.values())
         state = f"{self._count - len(self._waiting)}/{self._count}"

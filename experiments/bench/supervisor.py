@@ -17,12 +17,13 @@ from omegaconf import DictConfig, OmegaConf
 from rich.console import Console
 
 from rctv.errors import InputError, UnavailableError
-from rctv.experiments.bench import noisy_cubes, search
+from rctv.experiments.bench import noisy_cubes, removed_scenes, search
 from rctv.experiments.bench.estimate import Estimate, estimate
 from rctv.experiments.bench.execute import describe
 from rctv.experiments.bench.plan import SIGMA_ONLY_TOLD, Run, plan_runs
 from rctv.experiments.bench.progress import Watcher, duration
 from rctv.experiments.report.output.terminal import terminal_table
+from rctv.experiments.report.tables.captions import listed
 from rctv.experiments.tracking import records as tracked_runs
 from rctv.experiments.tracking.store import Store, database_path, resolve_uri, shown
 from rctv.experiments.ui import save_view
@@ -58,6 +59,8 @@ class Supervisor:
         tracking = self._config.tracking
         store = Store.open(tracking.uri, str(tracking.experiment), create=True)
         save_view(store)
+        if not self._config.dry_run and (gone := removed_scenes.withdraw(planned, store)):
+            self._say(f"No longer in the folder, and so left out of its tables: {listed(gone)}.")
         gc.freeze()  # or each collection would walk all the configs and modules again
         if planned and planned[0].config["quick"]:
             self._say(_what_quick_shrank(planned))

@@ -8,11 +8,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import psutil
 from numba.core.event import install_timer
 
+from rctv import metrics
 from rctv._cube import Array
 from rctv._runtime.memory import release_freed_memory
 from rctv.experiments.bench.launchers import is_launchers_stop
@@ -35,11 +37,29 @@ class Measurement:
     seconds: float = 0.0
     peak_memory_mb: float = 0.0
     """How far the process's resident memory rose during the call."""
-    curves: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
+    curves: dict[str, list[float]] = field(default_factory=partial(defaultdict, list))
 
 
 def takes_callback(method: Method) -> bool:
     return "callback" in inspect.signature(method).parameters
+
+
+def warm_up_and_measure(
+    method: Method, cube: Array, parameters: Mapping[str, Any], side: int, scorer: Scorer | None
+) -> Measurement:
+    warm_up(method, cube, parameters, side)
+    return measure(method, cube, parameters, scorer)
+
+
+def call_quietly(method: Method, cube: Array, parameters: Mapping[str, Any]) -> Array:
+    """Call the method off the clock, and without its warnings."""
+    with warnings.catch_warnings(action="ignore"):
+        return method(cube, **with_prior_built(parameters))
+
+
+def score_iterate(clean: Array, clip: bool, iterate: Array) -> dict[str, float]:
+    estimate = iterate.clip(0, 1) if clip else iterate
+    return {"mpsnr": metrics.mpsnr(clean, estimate), "mssim": metrics.mssim(clean, estimate)}
 
 
 def warm_up(method: Method, cube: Array, parameters: Mapping[str, Any], side: int) -> None:

@@ -14,7 +14,11 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+import rctv
 from rctv.errors import InputError
+from rctv.experiments.config import yaml_faults
+
+yaml_faults.explain_in_hydra()
 
 
 def resolve(group: str, config_dir: Path | None = None, **choices: str) -> dict[str, Any]:
@@ -46,7 +50,7 @@ def _composing(overrides: Sequence[str], config_dir: Path | None) -> Iterator[No
 
 def group_options(group: str, config_dir: Path | None = None) -> dict[str, dict[str, Any]]:
     """Each option of a group as its file has it, which is far quicker than composing them all."""
-    with _packaged(config_dir):
+    with _composing([f"the group {group}"], config_dir):
         return running_options(group)
 
 
@@ -77,6 +81,13 @@ def check_methods(names: list[str], config_dir: Path | None = None) -> list[str]
         if name not in known:
             raise InputError(f"There is no method {name!r}. Choose from {', '.join(known)}.")
     return list(dict.fromkeys(chosen))
+
+
+def answer_version(command: str) -> None:
+    """Exit with rctv's version if `--version` was given, which Hydra answers with its own."""
+    if "--version" in sys.argv[1:]:
+        print(command, rctv.__version__)
+        sys.exit(0)
 
 
 def put_overrides_first() -> None:

@@ -1,6 +1,7 @@
 """The function that a method's config names, and the code and files that it depends on."""
 
 import inspect
+import re
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,8 +11,12 @@ from rctv._cube import Array
 from rctv.errors import InputError
 from rctv.experiments.config.prior import bind_prior, prior_config
 from rctv.experiments.config.scenes import import_target
+from rctv.experiments.config.tuned import flattened
 from rctv.experiments.tracking.fingerprint import code_digest
 from rctv.experiments.tracking.fingerprint.source_code import is_users
+
+_NUMBERS_IN_INFO = ("cost", "mixed_cost", "warm_up", "tuning_crop", "limits", "search")
+_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -25,8 +30,10 @@ class Target:
 
     @classmethod
     def of(cls, method: Mapping[str, Any]) -> Self:
-        if not (method.get("info") or {}).get("name"):
+        if not isinstance(method.get("info"), Mapping) or not method["info"].get("name"):
             raise InputError("The method's config needs `info: {name: NAME}`. Add that.")
+        info = method["info"]
+        check_unquoted({f"info.{key}": info.get(key) for key in _NUMBERS_IN_INFO}, info["name"])
         function = import_target(method.get("_target_"))
         if not callable(function):
             raise InputError(f"_target_ {method['_target_']} is not a function. Name one.")
@@ -52,7 +59,9 @@ class Target:
             known = ", ".join(key for key in list(signature.parameters)[1:] if key != "callback")
             raise InputError(f"Method {name}: {error}. Its parameters are {known}.") from None
         if prior := prior_config(parameters):
-            bind_prior(prior)
+            bound, _ = bind_prior(prior)
+            check_unquoted(_needing_numbers(bound.func, bound.keywords), name)
+        check_unquoted(_needing_numbers(self.function, parameters), name)
 
     def ask(self, hook: str, parameters: Mapping[str, Any]) -> str:
         """The answer of the module's optional `fingerprint` or `table_note`."""
@@ -60,3 +69,37 @@ class Target:
             if answer := getattr(sys.modules.get(module), hook, None):
                 return str(answer(dict(parameters)))
         return ""
+
+
+def has_outside_code(config: Mapping[str, Any]) -> bool:
+    """Whether any `_target_` of a method's config, such as its prior's, lies outside rctv."""
+    return any(
+        key.endswith("_target_") and not str(value).startswith("rctv.")
+        for key, value in flattened(config)
+    )
+
+
+def check_unquoted(values: Mapping[str, Any], method: str) -> None:
+    """Refuse a text such as "0.5" among these values, at any depth."""
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            check_unquoted({f"{key}.{name}": inner for name, inner in value.items()}, method)
+        elif isinstance(value, list):
+            check_unquoted({f"{key}[{at}]": inner for at, inner in enumerate(value)}, method)
+        elif isinstance(value, str) and _NUMBER.fullmatch(value):
+            raise InputError(
+                f"Method {method}: {key} is the text {value!r}, and not a number. Remove the "
+                "quotes around it."
+            )
+
+
+def _needing_numbers(function: Callable[..., Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the values whose parameter has the annotation or the default of a number."""
+    found = {}
+    for key, parameter in inspect.signature(function).parameters.items():
+        kinds = parameter.annotation
+        kinds = type(parameter.default) if kinds is parameter.empty else kinds
+        words = set(re.findall(r"\w+", str(kinds)))
+        if key in values and words & {"int", "float"} and not words & {"str", "Any", "object"}:
+            found[key] = values[key]
+    return found

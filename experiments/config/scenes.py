@@ -4,7 +4,7 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
@@ -102,6 +102,18 @@ def resolve_dataset(dataset: Mapping[str, Any]) -> dict[str, Any]:
     settled["name"] = str(settled["name"])
     settled["label"] = str(settled.get("label") or settled["name"])
     return settled
+
+
+def scenes_on_disk(dataset: Mapping[str, Any]) -> list[str]:
+    """All that a settled data set of the user's folders holds now. Empty for any other data set."""
+    loader = dataset["loader"]
+    function = import_target(loader["_target_"])
+    with suppress(InputError):  # such as a file without a twin, which was not asked for
+        if function is folder.load:
+            return folder.scenes(loader["path"])
+        if function is pairs.load:
+            return pairs.scenes(loader["noisy"], loader["clean"])
+    return []
 
 
 def quick_dataset(dataset: Mapping[str, Any], side: int) -> dict[str, Any]:

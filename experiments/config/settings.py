@@ -8,18 +8,20 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from rctv._cube import check_integer
+from rctv._cube import check_integer, check_weight
 from rctv.errors import InputError
 from rctv.experiments.config.scenes import quick_dataset, resolve_dataset
+from rctv.experiments.tracking.long_values import abridged
 from rctv.experiments.tracking.numbers import tidied, tidied_text
 from rctv.metrics._held_out import WIDTH, check_layout
 
 QUICK_SIDE = 32
+_LONGEST_CHANGE = 500  # which becomes part of a run's name and of a heading
 
 # Hydra refuses a mistyped key, but its message suggests `+key=`, which would be ignored in silence.
 _KNOWN_KEYS = {
     "": "dataset noise protocol method methods seed tracking quick clip curves sweep export "
-    "dry_run metric held_out",
+    "dry_run metric held_out time_limit",
     "held_out": "passes width",
     "noise": "name label kind sigma parts",
     "protocol": "name impulse_share every_wide_line",
@@ -37,6 +39,7 @@ def checked_settings(composed: DictConfig) -> dict[str, Any]:
             # A copy of an earlier release's root config lacks these.
             composed.setdefault("clip", False)
             composed.setdefault("export", None)
+            composed.setdefault("time_limit", None)
             composed.setdefault("held_out", {})
             dataset = resolve_dataset(_plain(composed.dataset))
             has_own_noise = dataset["paired"] or not dataset["has_reference"]
@@ -62,6 +65,8 @@ def checked_settings(composed: DictConfig) -> dict[str, Any]:
         if not isinstance(config[switch], bool):
             raise InputError(f"{switch} must be true or false, but is {config[switch]!r}.")
     check_integer("seed", config["seed"], 0)
+    if config["time_limit"] is not None:
+        check_weight("time_limit", config["time_limit"], zero=False)
     passes = check_integer("held_out.passes", config["held_out"]["passes"], 0)
     check_layout(config["held_out"]["width"], passes or 1, "held_out.")
     if dataset["has_reference"] or not passes:
@@ -78,10 +83,11 @@ def changes(overrides: Sequence[str], *groups: str, but: Iterable[str] = ()) -> 
     changed = {}
     for override in overrides:
         key, _, value = override.lstrip("+~").partition("=")
+        shown = abridged(value, _LONGEST_CHANGE)
         for group in groups:
             name = key.removeprefix(f"{group}.")
             if name != key and name.partition(".")[0] not in ("info", "label", *but):
-                changed[name] = f"no {name}" if override[0] == "~" else f"{name}={value}"
+                changed[name] = f"no {name}" if override[0] == "~" else f"{name}={shown}"
     return tidied_text(", ".join(changed[name].replace(", ", ",") for name in sorted(changed)))
 
 

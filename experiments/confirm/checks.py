@@ -55,7 +55,7 @@ class Checks:
             entry = self._scores()
         else:
             entry = self._outputs(module) if self._network(module) else self._method(module)
-        entry = {"published": entry.pop("published"), "confirmed": source_digest(module), **entry}
+        entry = {"published": "", "confirmed": ""} | entry | {"confirmed": source_digest(module)}
         confirmed.write(module, entry)
         return f"confirmed: {entry['evidence']}.{self._config_warning(module)}"
 

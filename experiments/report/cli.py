@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import rctv
 from rctv._runtime.command import command, complain
 from rctv.errors import InputError
 from rctv.experiments.tracking.store import DEFAULT_EXPERIMENT, Store
@@ -32,6 +33,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Write the tables, the figures and an HTML page of the runs in MLflow.",
     )
     add, source = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
+    add("--version", action="version", version=f"%(prog)s {rctv.__version__}")
     add("--out", type=Path, default=Path("report"), metavar="FOLDER", help="default: report")
     source("--uri", help="the MLflow store; default: MLFLOW_TRACKING_URI, or else mlflow.db")
     source(

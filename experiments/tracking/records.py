@@ -3,13 +3,15 @@
 import json
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
 from rctv.errors import InputError
 from rctv.experiments.tracking import migrate
-from rctv.experiments.tracking.fingerprint import digest
+from rctv.experiments.tracking.fingerprint import confirmed, digest
+from rctv.experiments.tracking.long_values import read_parameters
 from rctv.experiments.tracking.numbers import tidied, tidied_text
 from rctv.experiments.tracking.store import FORMAT_VERSION, REQUEST_PREFIX, Store, is_finished
 
@@ -73,7 +75,9 @@ def request_tag(request: Mapping[str, Any]) -> str:
 
 def read_runs(store: Store) -> pd.DataFrame:
     """One row for each current run and each study that asked for it, whatever its status."""
-    return current(record for run in store.search() for record in records(run).values())
+    rows = (row for run in store.search() for row in records(run).values())
+    # A scene that has left the user's folder is struck from the lists.
+    return current(row for row in rows if row["scene"] in row["scenes"])
 
 
 def records(run: Any) -> dict[str, dict[str, Any]]:
@@ -93,9 +97,12 @@ def records(run: Any) -> dict[str, dict[str, Any]]:
         **{name: tags.get(name, "") for name in ("commit", "cpu", "reason", "key", "input_hash")},
         **{name: run.data.metrics.get(name) if finished else None for name in MEASURED},
         "status": "finished" if finished else tags["status"] if ended else "unfinished",
-        "parameters": tidied(json.loads(tags["parameters"])),
+        "parameters": tidied(read_parameters(tags.get("parameters", ""), params)),
     }
-    rows = {tag: shared | json.loads(value) for tag, value in requests.items()}
+    rows = {}
+    for tag, value in requests.items():
+        with suppress(json.JSONDecodeError):  # MLflow cut it off; repeating the command renews it
+            rows[tag] = shared | json.loads(value)
     for row in rows.values():
         row["metrics"] = with_values(row.get("metrics", {}), run.data.metrics if finished else {})
     return rows
@@ -125,8 +132,9 @@ def current(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     runs = migrate.converted(with_tidy_variants(runs)).assign(old=migrate.is_first_release)
     for version, scope in _SCOPES.items():
         # Rows restored from a CSV file of format 1 have no versions.
-        latest = runs.groupby([*_TABLE, *scope, "old"])[version].transform("last")
-        runs = runs[(runs[version] == latest) | (runs.old & (runs[version] == ""))]
+        own = runs[version].map(confirmed.name_of)
+        latest = own.groupby([runs[name] for name in (*_TABLE, *scope, "old")]).transform("last")
+        runs = runs[(own == latest) | (runs.old & (own == ""))]
     runs = runs[~migrate.has_other_input(runs, _TABLE, _CASE)]
     runs = runs.assign(metrics=_with_latest_metrics(runs))
     runs = runs.drop_duplicates(SLOT, keep="last").sort_values(SLOT, ignore_index=True)

@@ -17,6 +17,7 @@ import pandas as pd
 from rctv._runtime.command import command
 from rctv.experiments.tracking import csv_file, records
 from rctv.experiments.tracking.fingerprint import digest
+from rctv.experiments.tracking.long_values import parameters_tag
 from rctv.experiments.tracking.store import (
     DEFAULT_EXPERIMENT,
     FORMAT_VERSION,
@@ -53,7 +54,11 @@ def _log(store: Store, key: str, rows: list[dict[str, Any]], run_id: str | None)
     """One run, which has a row for each table that asked for it."""
     row, requested = rows[0], time.time() * _TIME_SHRINK
     tags = {name: str(row[name]) for name in _TAGS}
-    tags |= {"parameters": json.dumps(row["parameters"]), "status": "finished", "restored": "true"}
+    tags |= {
+        "parameters": parameters_tag(row["parameters"]),
+        "status": "finished",
+        "restored": "true",
+    }
     for asked in rows:
         request = {name: asked[name] for name in ("study", *_REQUEST)} | {"time": requested}
         tags[records.request_tag(request)] = json.dumps(request)

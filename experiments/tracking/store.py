@@ -16,11 +16,11 @@ from filelock import FileLock
 from rctv.errors import InputError
 from rctv.experiments.tracking import schema
 from rctv.experiments.tracking.artifacts import EXPERIMENT_TAGS, FOLDER, follow_move
+from rctv.experiments.tracking.long_values import MAX_PARAM_LENGTH, MAX_TAG_LENGTH, abridged
 
 FORMAT_VERSION = 1
 DEFAULT_EXPERIMENT = "rctv"
 REQUEST_PREFIX = "request."
-MAX_TAG_LENGTH = 8000
 
 _SQLITE = "sqlite:///"
 _BATCH = 900  # MLflow takes 1000 values a call, tags included
@@ -201,6 +201,11 @@ class Store:
     ) -> None:
         from mlflow.entities import Metric, Param, RunTag
 
+        if long := [name for name, text in (tags or {}).items() if len(text) > MAX_TAG_LENGTH]:
+            raise InputError(
+                f"The tag {long[0]} would be longer than MLflow's {MAX_TAG_LENGTH} characters. "
+                "Shorten the method's notes, or split the scenes: -m dataset.scenes=[a,b],[c,d]"
+            )
         now = int(1000 * time.time())
         self.client.log_batch(
             run_id,
@@ -222,7 +227,8 @@ def shown(uri: str) -> str:
 
 
 def _as_text(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value, default=str)
+    text = value if isinstance(value, str) else json.dumps(value, default=str)
+    return abridged(text, MAX_PARAM_LENGTH)
 
 
 def _import_mlflow() -> Any:

@@ -22,7 +22,7 @@ from rctv.baselines._networks import weights
 from rctv.baselines._networks.entry import require_torch
 from rctv.baselines._networks.training.recipe import Recipe
 from rctv.errors import InputError
-from rctv.experiments.config.compose import group_options, put_overrides_first
+from rctv.experiments.config.compose import answer_version, group_options, put_overrides_first
 from rctv.experiments.config.noise import Noise, noise_case
 from rctv.experiments.config.scenes import find_scene, resolve_dataset
 from rctv.experiments.train.architecture import Architecture
@@ -36,6 +36,7 @@ _TRAINING_SET_SUFFIXES = ("_training", "_tuning")
 
 @exit_on_closed_pipe()
 def main() -> None:
+    answer_version("rctv-train")
     put_overrides_first()
     hydra.main("pkg://rctv.conf.train", "config", version_base="1.3")(_job)()
 

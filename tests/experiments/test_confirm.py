@@ -156,3 +156,15 @@ def test_retuning_a_users_method_marks_its_runs_until_they_are_made_again(projec
     assert list(selection.with_older_code_marked(project.runs()).note) == [OLDER_VALUES, ""]
     assert project.bench("method=dim").returncode == 0
     assert notes(project.runs()) == {""}
+
+
+def test_runs_on_few_bands_are_made_again_if_the_method_was_corrected_there(earlier, monkeypatch):
+    (run,) = earlier.to_dict("records")
+    few = run | {"dataset_variant": "shape=[16,16,8]"}
+    monkeypatch.setitem(confirmed._corrected_below(), LRMF, 12)
+    checks.Checks(earlier, 1).confirm(LRMF)
+    assert (notes(earlier), notes(earlier.assign(bands=8))) == ({""}, {OLDER_CODE})
+    corrected, usual = repeat.planned(few), repeat.planned(run)
+    assert notes(earlier.assign(bands=8, code_version=corrected.request["code_version"])) == {""}
+    monkeypatch.delitem(confirmed._corrected_below(), LRMF)
+    assert repeat.planned(few).key != corrected.key and repeat.planned(run).key == usual.key

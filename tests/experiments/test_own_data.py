@@ -381,3 +381,29 @@ def test_the_recipes_of_the_docs(project):
     assert paired.noisy_mpsnr == pytest.approx(20, abs=0.1) and paired.mpsnr > 25
     (own,) = by_label["mine"].itertuples()
     assert (own.rows, own.columns) == (32, 32) and own.mpsnr > own.noisy_mpsnr > 0
+
+
+@pytest.mark.slow
+def test_deleted_and_renamed_scenes_leave_the_tables_of_every_method(project):
+    def bench(*arguments):
+        done = project.run("bench", "--config-dir=conf", *folder, *arguments)
+        assert done.returncode == 0, done.stderr
+        runs = project.runs()
+        listed = {scene for scenes in runs.scenes for scene in scenes}
+        return runs.groupby("method").scene.agg(list).to_dict(), listed
+
+    folder = ["dataset=folder", "dataset.path=cubes", "noise=a"]
+    for power, name in enumerate("abc", 1):
+        save(f"cubes/{name}.npy", CUBE**power)
+    for name in ("one", "two"):
+        project.add_method(name, "return cube")
+    bench("method=one,two", "-m")
+    Path("cubes/c.npy").rename("c.npy")
+    Path("cubes/b.npy").rename("cubes/b2.npy")
+    assert bench("method=one", "dataset.scenes=[b2]") == (
+        {"one": ["a", "b2"], "two": ["a"]},
+        {"a", "b2"},
+    )
+    Path("c.npy").rename("cubes/c.npy")
+    assert bench("method=one")[0] == {"one": ["a", "b2", "c"], "two": ["a"]}
+    assert len(list(project.store().search())) == 7

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from rctv.experiments.report import tables
-from rctv.experiments.report.tables import Column, Row, Table, captions, cells
-from rctv.experiments.report.tables.reference import literature_numbers
+from rctv.experiments.report.tables import Column, Row, Table, captions, cells, reference
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ def beside(table: Table, runs: pd.DataFrame) -> Table | None:
     if first.protocol != "community" and first.dataset != _HSIDWRD.dataset:
         return None
     source = _ICVL if first.protocol == "community" else _HSIDWRD
-    numbers = literature_numbers.published(source.dataset)
+    numbers = reference.literature_scores(source.dataset)
     values = numbers.set_index(["case", "method"]).mpsnr.to_dict()
     names = list(numbers.method.unique())
     rows = []

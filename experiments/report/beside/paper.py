@@ -6,8 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from rctv.experiments.report import tables
-from rctv.experiments.report.tables import Row, Table, captions, cells
-from rctv.experiments.report.tables.reference import paper_numbers
+from rctv.experiments.report.tables import Row, Table, captions, cells, reference
 
 CREDIT = (
     "The paper's numbers are from J. Peng, H. Wang, X. Cao, X. Liu, X. Rui and D. Meng, Fast Noise "
@@ -27,7 +26,7 @@ def comparison(table: Table) -> pd.DataFrame:
     Runs with changed parameters or noise, and quick runs, are left out. On crops, so are the
     time and the paper's MSSIM, which shrinks a band by a factor that depends on its size.
     """
-    numbers = paper_numbers.published().set_index(["dataset", "case", "method", "metric"])
+    numbers = reference.paper_scores().set_index(["dataset", "case", "method", "metric"])
     values, rows = numbers.value.to_dict(), []
     # The time is a mean over the cases, so it is comparable only if they are the paper's.
     cases = {row.case for row in table.rows}
@@ -65,7 +64,7 @@ def beside(table: Table) -> Table | None:
 
 def model_times(table: Table, runs: pd.DataFrame) -> Table | None:
     """The paper's Table II, with our times. None unless `runs` have something to set beside it."""
-    models, times = paper_numbers.MODELS, table.rows[-1]
+    models, times = reference.MODELS, table.rows[-1]
     theirs = {method: seconds for method, (_, seconds) in models.items()}
     timed = {
         column.method: (column, cell.value)
@@ -73,7 +72,7 @@ def model_times(table: Table, runs: pd.DataFrame) -> Table | None:
         if column.method in theirs and column.as_in_paper and cell.complete
     }
     shapes = set(runs[["rows", "columns", "bands"]].itertuples(index=False, name=None))
-    same_size = shapes == {paper_numbers.MODEL_SHAPE}
+    same_size = shapes == {reference.MODEL_SHAPE}
     if table.quick or len(timed) < (1 if same_size else 2):
         return None
     absent = {m: (tables.Column(m, "", label, ""), math.nan) for m, (label, _) in models.items()}
@@ -91,7 +90,7 @@ def model_times(table: Table, runs: pd.DataFrame) -> Table | None:
             if source == "paper" and metric == "seconds":  # to the digit that it prints
                 row = [replace(cell, text=f"{cell.value:g}") for cell in row]
             rows.append(Row("all", metric, f"{name}: {source}", row, comparable))
-    size = "×".join(map(str, paper_numbers.MODEL_SHAPE))
+    size = "×".join(map(str, reference.MODEL_SHAPE))
     remarks = [
         f"The paper's times are for {size}{'' if same_size else ', which our cubes are not'}. Ours "
         f"are the mean over the cases for one scene, on {captions.machines_text(places)}.",

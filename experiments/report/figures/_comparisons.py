@@ -9,8 +9,7 @@ from rctv.experiments.report.figures._extracts import require
 from rctv.experiments.report.figures._markers import as_point
 from rctv.experiments.report.figures._study import Study
 from rctv.experiments.report.figures._style import Sketch
-from rctv.experiments.report.tables import cells
-from rctv.experiments.report.tables.reference import paper_numbers
+from rctv.experiments.report.tables import cells, reference
 
 _ROW_HEIGHT = 0.19
 
@@ -94,7 +93,7 @@ def complexity(study: Study) -> Iterator[Sketch]:
     times = times.sort_values(["untimed", "cpu", "seconds"])
     shapes = set(study.runs[["rows", "columns", "bands"]].itertuples(index=False, name=None))
     unchanged = {column.title for column in study.table.columns if column.as_in_paper}
-    models = paper_numbers.MODELS if shapes == {paper_numbers.MODEL_SHAPE} else {}
+    models = reference.MODELS if shapes == {reference.MODEL_SHAPE} else {}
     published = {
         row: models[method][1]
         for row, (title, method) in enumerate(times.method.items())

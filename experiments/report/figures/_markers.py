@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 
 from rctv.experiments.report.figures import _style as style
-from rctv.experiments.report.tables import variants
-from rctv.experiments.report.tables.reference import paper_numbers
+from rctv.experiments.report.tables import reference, variants
 
 Look = dict[str, Any]
 
@@ -29,7 +28,7 @@ class Looks:
     """
 
     def __init__(self, runs: pd.DataFrame) -> None:
-        self._places = dict(paper_numbers.method_order())
+        self._places = dict(reference.method_order())
         free = list(range(len(self._places), _PAIRS))
         for method in [*_shipped(), *sorted(set(runs.method))]:
             start = zlib.crc32(method.encode()) % len(free)

@@ -48,11 +48,11 @@ def without_respellings(runs: pd.DataFrame) -> pd.DataFrame:
 
 def with_older_code_marked(runs: pd.DataFrame) -> pd.DataFrame:
     """Add a note to runs whose method has been edited or tuned since. One that has it keeps it."""
-    versions = set(zip(runs.module, runs.code_version, strict=True))
+    versions = set(zip(runs.module, runs.code_version, runs.bands, strict=True))
     edited = {version for version in versions if fingerprint.code_has_changed(*version)}
     records, notes = runs.to_dict("records"), []
     for run, is_retuned in zip(records, retuned.are_retuned(records), strict=True):
-        is_edited = (run["module"], run["code_version"]) in edited
+        is_edited = (run["module"], run["code_version"], run["bands"]) in edited
         mark = OLDER_CODE if is_edited else OLDER_VALUES * is_retuned
         is_unmarked = run["status"] == "finished" and not run["note"].endswith(OLDER)
         notes.append(f"{run['note']} {mark}".strip() if mark and is_unmarked else run["note"])

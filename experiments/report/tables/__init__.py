@@ -9,9 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from rctv.experiments.report.tables import captions, cells, variants
+from rctv.experiments.report.tables import captions, cells, reference, variants
 from rctv.experiments.report.tables.cells import Cell, Record
-from rctv.experiments.report.tables.reference import literature_numbers, paper_numbers
 from rctv.experiments.tracking.records import GAIN, NO_GAIN, logged_values
 
 HEADINGS = {
@@ -186,7 +185,7 @@ def build_one(runs: pd.DataFrame, statistics: Statistics = MEANS_ONLY) -> Table:
 
 def case_order(noise: str, variant: str) -> tuple[Any, ...]:
     """A sort key: the field's cases as it lists them, after any others by name."""
-    return literature_numbers.case_order().get(noise, -1), noise, variants.natural(variant)
+    return reference.case_order().get(noise, -1), noise, variants.natural(variant)
 
 
 def best_settings(table: Table) -> Iterator[tuple[str, Column, Cell]]:
@@ -245,7 +244,7 @@ def _grouped(records: Iterable[Record], *fields: str) -> dict[tuple[Any, ...], l
 def _columns(
     by_method: dict[tuple[Any, ...], list[Record]], *, name_machines: bool
 ) -> tuple[list[Column], dict[int, str]]:
-    order, groups = paper_numbers.method_order(), list(_GROUPS.values())
+    order, groups = reference.method_order(), list(_GROUPS.values())
     labelled = Counter((records[0]["label"], key[1]) for key, records in by_method.items())
     columns = []
     for (method, variant), records in by_method.items():

@@ -40,9 +40,13 @@ def cube_digest(cube: Array) -> str:
     return digest(cube.shape, cube.dtype.str, content)
 
 
-def code_digest(module: str) -> str:
-    """The version of the module's code: its `source_digest`, or an equivalent earlier one."""
-    return confirmed.name_of(source_digest(module))
+def code_digest(module: str, bands: int | None = None) -> str:
+    """The version of the module's code: its `source_digest`, or an equivalent earlier one.
+
+    With `bands`, the earlier one must be equivalent on cubes of that many bands.
+    """
+    version = source_digest(module)
+    return confirmed.name_of(version) if not bands or confirmed.covers(module, bands) else version
 
 
 @cache
@@ -71,11 +75,11 @@ def with_code(node: Any) -> Any:
     return replaced
 
 
-def code_has_changed(module: str, code_version: str) -> bool:
-    """Whether the module is known to differ from the one that had this digest."""
+def code_has_changed(module: str, code_version: str, bands: int) -> bool:
+    """Whether the module is known to differ, on so many bands, from the one of this version."""
     if source_code.find(module) is None:  # a user's module may just not be on the path
         return module.startswith("rctv.")
-    if code_digest(module) == confirmed.name_of(code_version):
+    if code_version in (code_digest(module, bands), source_digest(module)):
         return False
     return source_digest(module, with_messages=True) != code_version
 

@@ -31,6 +31,11 @@ def name_of(version: str) -> str:
     return _assumed.get(version) or _published_as().get(version, version)
 
 
+def covers(module: str, bands: int) -> bool:
+    """False if the module's results on cubes of this many bands have been corrected since."""
+    return bands >= _corrected_below().get(module, 0)
+
+
 def assume(version: str, earlier: str) -> None:
     """Let `version` go by the name `earlier` for the rest of this process."""
     _assumed[version] = earlier
@@ -73,6 +78,11 @@ def write(module: str, entry: Mapping[str, Any]) -> None:
     with atomic_path(PATH) as temporary:
         temporary.write_text(_HEADER + text, encoding="utf-8")
     _published_as.cache_clear()
+
+
+@cache
+def _corrected_below() -> dict[str, int]:
+    return yaml.safe_load((files("rctv.conf") / "corrected.yaml").read_bytes())["below_bands"]
 
 
 @cache

@@ -13,9 +13,8 @@ from rctv.experiments.report import tables
 from rctv.experiments.report.beside import literature, paper
 from rctv.experiments.report.output import csv, latex, markdown
 from rctv.experiments.report.runs import published, selection
-from rctv.experiments.report.tables import captions, cells, significance
+from rctv.experiments.report.tables import captions, cells, reference, significance
 from rctv.experiments.report.tables.captions import OLDER_CODE
-from rctv.experiments.report.tables.reference import paper_numbers
 from rctv.experiments.tracking import csv_file
 from rctv.experiments.tracking import records as runs
 from rctv.experiments.tracking.fingerprint import code_digest
@@ -38,7 +37,7 @@ def record(method="rctv", scene="x", noise="c", mpsnr=30.0, **changes):
             "method": method,
             "label": method,
             "family": "smooth",
-            "in_paper": paper_numbers.compares(method),
+            "in_paper": reference.compares(method),
         },
         **{"scene": scene, "scenes": ["x", "y"], "noise": noise, "mpsnr": mpsnr},
         **{"status": "finished", "sweep": False, "parameters": {}},
@@ -172,7 +171,7 @@ def test_text_stays_text_in_markdown_and_csv(tmp_path):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_latex_compiles_and_fits_its_pages(tmp_path):
-    methods = [*paper_numbers.published().method.unique()[1:], "lrmf", "rctv_auto"]
+    methods = [*reference.paper_scores().method.unique()[1:], "lrmf", "rctv_auto"]
     full = runs.current(record(*run) for run in product(methods, "xy", "abcdef"))
     (whole,) = tables.build(full)
     built = [whole, paper.beside(whole), *tables.build(awkward_runs())]
