@@ -4,18 +4,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rctv._array import denoise
+    from rctv._array import denoise, restore
+    from rctv._noise_model import NoiseModel
     from rctv._solver import Solution, solve
     from rctv._subspace import estimate_noise, hysime
 
-__all__ = ["Solution", "denoise", "estimate_noise", "hysime", "solve"]
+__all__ = ["NoiseModel", "Solution", "denoise", "estimate_noise", "hysime", "restore", "solve"]
 
 # Everything loads on first use, so that `import rctv` and `rctv --help` do not wait for numba.
 _HOME = {
+    "NoiseModel": "_noise_model",
     "Solution": "_solver",
     "denoise": "_array",
     "estimate_noise": "_subspace",
     "hysime": "_subspace",
+    "restore": "_array",
     "solve": "_solver",
 }
 _SUBMODULES = ("baselines", "errors", "io", "metrics", "noise", "priors")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rctv._blind.known_noise import KnownNoise
 from rctv._cube import Array, as_cube, check_integer
 from rctv._input.band_axis import looks_bands_first, role
 from rctv._input.fill import filled_pixels, find_fills
@@ -17,6 +18,7 @@ from rctv._input.invalid import (
     is_nodata,
     with_nan,
 )
+from rctv._noise_model import NoiseModel, known_from_model, known_from_sums, squared_sigma
 from rctv.errors import InputError
 
 _NODATA_ATTRIBUTES = ("_FillValue", "missing_value", "nodata")
@@ -36,11 +38,53 @@ class Given:
     bands: Array
     floats: Array
     stay: Array | None
+    stored: Stored
     notes: list[str] = field(default_factory=list)
 
     @property
     def owns_floats(self) -> bool:
         return not np.may_share_memory(self.floats, self.values)
+
+    @property
+    def wavelengths(self) -> Array | None:
+        """The bands' centres, if a scene states them or a `DataArray` has them as a coordinate."""
+        cube = self.original
+        if (names := dimensions(cube)) is None:
+            return getattr(cube, "wavelengths", None)
+        for name, coordinate in cube.coords.items():
+            along_bands = coordinate.dims == (names[self.axis],) and coordinate.dtype.kind in "iuf"
+            if along_bands and str(name).lower().startswith("wave"):
+                return np.array(coordinate, float)
+        return None
+
+    def known_noise(self, noise: Any) -> KnownNoise | None:
+        """Check the argument `noise`, and bring it to the chosen bands."""
+        shape, count = np.shape(np.moveaxis(self.values, 2, self.axis)), self.values.shape[2]
+        if noise is None or not len(self.bands):
+            return None
+        if isinstance(noise, NoiseModel):
+            return known_from_model(noise, self.bands, count, self.wavelengths)
+        if np.ma.is_masked(noise):
+            noise = noise.astype(float).filled(np.nan)
+        sigma = aligned(noise, dimensions(self.original), "noise")
+        if sigma.shape in ((), (count,)):
+            sigma = np.moveaxis(sigma.reshape(1, 1, -1), 2, self.axis)
+        elif sigma.shape == self.values.shape[:2]:
+            sigma = np.expand_dims(sigma, self.axis)
+        fits = sigma.ndim == 3 and all(n in (1, m) for n, m in zip(sigma.shape, shape, strict=True))
+        if not fits or sigma.dtype.kind not in "iuf":
+            raise InputError(
+                f"noise must be a NoiseModel, or σ as a number, for each of the {count} bands or "
+                f"with the cube's shape {shape}, but it is {sigma.dtype} of shape {sigma.shape}. "
+                "Read a file with NoiseModel.load or rctv.io.read first."
+            )
+        sigma = np.moveaxis(sigma, self.axis, 2)
+        sigma = np.broadcast_to(sigma, (*sigma.shape[:2], count))[..., self.bands]
+        if sigma.shape[:2] == (1, 1):
+            return known_from_sums(squared_sigma(sigma, "noise"), "noise")
+        # Where the cube has no measurement, its σ may be a marker too.
+        sigma = np.where(np.isnan(self.floats), np.float32("nan"), sigma)
+        return known_from_sums(squared_sigma(sigma, "noise"), "noise", sigma)
 
     def with_the_rest(self, denoised: Array) -> Array:
         """Put the values that stay, and the other bands, around the denoised ones."""
@@ -82,7 +126,7 @@ def prepare(cube: Any, mask: Any, channel_axis: int | str | None, keep_bands: An
     else:
         stored = _with_fill(shown, cube)
     floats = stored.floats(bands, copy=False)
-    given = Given(cube, axis, values, bands, floats, None)
+    given = Given(cube, axis, values, bands, floats, None, stored)
 
     if known_axis is None and looks_bands_first(floats if len(bands) == shown.shape[2] else shown):
         given.notes.append(

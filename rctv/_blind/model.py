@@ -53,6 +53,8 @@ class SceneModel:
     local_level: LocalLevel | None = None
     unresolved: Array | None = None  # the working bands whose noise cannot be told from the scene
     enlarged: tuple[EnlargedBands, ...] = ()
+    known_law: VarianceLaw | None = None  # the user's, in place of the rounds'
+    estimated_sigma: Array | None = None  # what the scene itself showed, if the user gave σ
 
     @property
     def rank(self) -> int:
@@ -154,6 +156,8 @@ class SceneModel:
     @cached_property
     def law(self) -> VarianceLaw:
         """The noise's variance as a function of the signal, in the working bands."""
+        if self.known_law is not None:
+            return self.known_law
         bands, variance = self.bands, self._working_sigma**2
         if bands.lattice:
             parts = [-bands.zero * bands.photon, bands.photon, _LEAST_RATE * variance]

@@ -7,8 +7,10 @@ import numpy as np
 
 from rctv._blind import em, features, spikes
 from rctv._blind.em import Progress
+from rctv._blind.em.state import EmState
 from rctv._blind.estimate import PriorChoice, estimate_signal, keep_in_range
 from rctv._blind.flags import Flag
+from rctv._blind.known_noise import KnownNoise, bound_each_value, set_levels, with_known_noise
 from rctv._blind.model import SceneModel
 from rctv._blind.residual import checks
 from rctv._blind.residual.bound import bound
@@ -34,6 +36,7 @@ def denoise_tile(
     prior: PriorChoice,
     despike: bool = False,
     repair: bool = True,
+    known: KnownNoise | None = None,
     progress: Progress | None = None,
     in_place: bool = False,
 ) -> TileResult:
@@ -47,7 +50,7 @@ def denoise_tile(
     if len(rays):
         cube = cube if in_place else cube.astype(working_dtype(cube))
         cube[hidden] = np.nan
-    result = restore(cube, model, prior=prior, repair=repair, progress=progress)
+    result = restore(cube, model, prior=prior, repair=repair, known=known, progress=progress)
     if len(rays):
         cube[hidden] = heights
     found = np.sort(np.concatenate([rays, spikes.single(result.lone_values)]))
@@ -59,10 +62,17 @@ def denoise_tile(
     return TileResult(result, found, evidence)
 
 
-def fit(samples: Sequence[Array]) -> SceneModel:
+def fit(samples: Sequence[Array], known: KnownNoise | None = None) -> SceneModel:
     """Learn the noise and the basis from windows of a scene. NaN marks invalid values."""
     with single_threaded_blas():
-        return em.fit(samples, lambda _: None)[0]
+        return _fit(samples, known, lambda _: None)[0]
+
+
+def _fit(
+    samples: Sequence[Array], known: KnownNoise | None, progress: Progress
+) -> tuple[SceneModel, list[EmState]]:
+    model, states = em.fit(samples, progress)
+    return model if known is None else with_known_noise(model, states, known), states
 
 
 def restore(
@@ -71,6 +81,7 @@ def restore(
     *,
     prior: PriorChoice = "nonlocal",
     repair: bool = True,
+    known: KnownNoise | None = None,
     progress: Progress | None = None,
 ) -> Restoration:
     """Denoise with `model`, or with one learnt from the cube itself.
@@ -80,11 +91,13 @@ def restore(
     report, share = progress or (lambda _: None), 0.25 if prior == "nonlocal" else 0.8
     with single_threaded_blas():
         if model is None:
-            model, states = em.fit([cube], lambda done: report(share * done))
+            model, states = _fit([cube], known, lambda done: report(share * done))
         elif model.basis:
             states = [em.replay(cube, model, lambda done: report(share * done))]
         if model.basis:
             state = states.pop()
+            if known is not None:
+                set_levels(state, model, known)
             estimate = estimate_signal(
                 state, model, prior, lambda d: report(share + (1 - share) * d)
             )
@@ -99,6 +112,8 @@ def restore(
             result = assemble(cube, estimate, overruled, state, model, repair)
         else:
             result = untouched(cube, model)
+    if known is not None and known.sigma is not None:
+        bound_each_value(cube, result.denoised, result.flags, known.sigma)
     for group in model.enlarged:
         grid = CoarseGrid.of(cube[..., group.bands])
         coarse = restore(group.reduce(cube, grid), group.model, prior=prior, repair=repair)

@@ -49,6 +49,18 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         "--flags", metavar="FILE", help="also write why each value was replaced or left alone"
     )
     denoise.add_argument(
+        "--uncertainty", metavar="FILE", help="also write the standard deviation of each error"
+    )
+    denoise.add_argument(
+        "--save-noise", metavar="FILE", help="also write the noise model, as a .json for --noise"
+    )
+    denoise.add_argument(
+        "--noise",
+        type=_noise,
+        metavar="FILE",
+        help="known noise: a saved model, a cube with each value's sigma, or one number",
+    )
+    denoise.add_argument(
         "--despike",
         action="store_true",
         help="remove cosmic rays, and with them any narrow emission line in a single pixel",
@@ -102,10 +114,13 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 def _conflict(options: argparse.Namespace) -> str | None:
     paper = options.rank is not None or options.tau is not None
-    blind = {"--prior": options.prior, "--despike": options.despike, "--flags": options.flags}
-    for name, given in (blind | {"--no-repair": not options.repair}).items():
-        if paper and given:
-            return f"{name} is for the blind denoiser: leave out either it or --rank and --tau"
+    blind = ("prior", "despike", "flags", "uncertainty", "noise", "save_noise")
+    given = [name for name in blind if getattr(options, name) is not None]
+    given = [name for name in given if getattr(options, name) is not False]
+    if paper and (given := given + ["no_repair"] * (not options.repair)):
+        return (
+            f"{_flag(given[0])} is for the blind denoiser: leave out either it or --rank and --tau"
+        )
     if options.despike and not options.repair:
         return "--despike replaces values, which --no-repair forbids: leave one out"
     if options.out_dir is None:
@@ -114,10 +129,24 @@ def _conflict(options: argparse.Namespace) -> str | None:
         return "--suffix is for --out-dir; OUT names its own format" if options.suffix else None
     if not options.out_dir.strip():  # an unset shell variable
         return "--out-dir is empty"
-    for name in ("report", "residual", "flags"):
+    for name in ("report", "residual", "flags", "uncertainty", "save_noise"):
         if (file := getattr(options, name)) is not None and PurePath(file).name != file:
-            return f"with --out-dir, --{name} takes a name without a folder, to add to each input's"
+            return f"with --out-dir, {_flag(name)} takes a name without a folder, to add to IN's"
     return None
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _noise(text: str) -> str | float:
+    try:
+        sigma = float(text)
+    except ValueError:
+        return text
+    if not 0 <= sigma < 1e150:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a standard deviation")
+    return sigma
 
 
 def _joined_nodata(words: Sequence[str]) -> list[str]:

@@ -13,6 +13,7 @@ from rctv._runtime.folders import atomic_path
 from rctv._scene import Options
 from rctv.io._core.source import reading
 from rctv.io._core.staging import writing
+from rctv.io._read import open_source
 
 VERSION = 1
 
@@ -63,7 +64,12 @@ def mismatch(outputs: Sequence[Path], files: Sequence[Path], options: Options) -
 
 
 def _texts(options: Options) -> dict[str, str]:
-    return {name: str(value) for name, value in options.deciding().items()}
+    texts = {name: str(value) for name, value in options.deciding().items()}
+    if isinstance(options.noise, str):  # it counts by its content, wherever it lies
+        path = Path(options.noise).expanduser()
+        is_model = path.suffix.lower() == ".json"
+        texts["noise"] = _digest([path] if is_model else open_source(path, inspect=False).files)
+    return texts
 
 
 def _fingerprint(files: Sequence[Path]) -> dict[str, str]:

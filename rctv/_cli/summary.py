@@ -99,9 +99,11 @@ def findings(result: SceneResult) -> Facts:
 
 def warnings(result: SceneResult) -> list[str]:
     """The checks of the result that failed."""
-    from rctv._blind.residual import checks
+    from rctv._blind.known_noise import misfits
+    from rctv._blind.residual.checks import warnings_from
 
-    return checks.warnings_from(result.findings.evidence, result.plan.bands)
+    model, bands = result.noise.model, result.plan.bands
+    return (misfits(model, bands) if model else []) + warnings_from(result.findings.evidence, bands)
 
 
 def band_table(

@@ -16,13 +16,12 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any
 
-from rctv._input.invalid import Stored
 from rctv._scene.denoiser import Progress
-from rctv._scene.stored import read_stored
-from rctv._scene.task import Task, TileOutput
+from rctv._scene.run import ReadTile
+from rctv._scene.task import Task, TileInput, TileOutput
 from rctv._scene.tiles import Tile
 from rctv.errors import InputError, UnavailableError
-from rctv.io._core.source import Source, cause
+from rctv.io._core.source import cause
 
 _CONNECT_SECONDS = 10
 _NO_WORKER_SECONDS = 120
@@ -64,7 +63,7 @@ class Cluster:
                 )
 
     def run(
-        self, task: Task, source: Source, tiles: Sequence[Tile], progress: Progress
+        self, task: Task, read: ReadTile, tiles: Sequence[Tile], progress: Progress
     ) -> Iterator[TileOutput]:
         from distributed import wait
 
@@ -74,8 +73,7 @@ class Cluster:
             with self._failures():
                 workers = self._wait_for_workers()
                 while waiting and len(running) < workers:
-                    tile = waiting.pop()
-                    parcel = _Parcel(task, tile, read_stored(source, tile.padded))
+                    parcel = _Parcel(task, read(waiting.pop()))
                     with warnings.catch_warnings():
                         warnings.filterwarnings("ignore", "Sending large graph")
                         running.add(self._client.submit(_denoise_tile, parcel, pure=False))
@@ -135,13 +133,13 @@ class Cluster:
 class _Parcel:
     """Dask would take a dataclass apart in search of futures."""
 
-    def __init__(self, task: Task, tile: Tile, stored: Stored) -> None:
-        self.task, self.tile, self.stored = task, tile, stored
+    def __init__(self, task: Task, given: TileInput) -> None:
+        self.task, self.given = task, given
 
 
 def _denoise_tile(parcel: _Parcel) -> TileOutput:
     with _one_tile, _worker_threads():
-        return parcel.task(parcel.tile, parcel.stored)
+        return parcel.task(parcel.given)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from rctv._scene.survey import Sampling, Survey
 from rctv.errors import InputError
 
 if TYPE_CHECKING:  # numba loads only once there is work for it
-    from rctv._blind import Restoration
+    from rctv._blind import Restoration, SceneModel
     from rctv._blind.residual.checks import ResidualStatistics
 
 Progress = Callable[[float], None]
@@ -34,6 +34,7 @@ class NoiseSummary:
     kinds: tuple[str, ...] = ()  # of noise, in a user's words
     is_counts: bool = False
     reasons: tuple[tuple[Array, str], ...] = ()  # passed bands that are not flat, and why
+    model: "SceneModel | None" = None  # the blind denoiser's
 
     @property
     def needs_fractions(self) -> bool:
@@ -52,6 +53,7 @@ class Restored:
     faults: "Restoration | None" = None
     spikes: Array | None = None
     spikes_removed: bool = False
+    uncertainty: Array | None = None
 
 
 class Denoiser(Protocol):
@@ -80,5 +82,5 @@ class Denoiser(Protocol):
 
     def fit(self, survey: Survey) -> Self: ...
 
-    def restore(self, cube: Array, progress: Progress | None) -> Restored:
-        """Denoise a float tile, in which NaN marks invalid values."""
+    def restore(self, cube: Array, progress: Progress | None, sigma: Array | None) -> Restored:
+        """Denoise a float tile, in which NaN marks invalid values. `sigma` is its known noise."""

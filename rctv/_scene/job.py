@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from rctv._input.invalid import widest_float_type
+from rctv._noise_model import as_json, noise_model
 from rctv._runtime.command import legible
 from rctv._runtime.memory import available_memory
 from rctv._scene.blind import BlindDenoiser
 from rctv._scene.dask import connect
 from rctv._scene.denoiser import Denoiser
+from rctv._scene.given_noise import SigmaCube, known_noise, open_noise
 from rctv._scene.options import Options
 from rctv._scene.plan import PROGRAM_BYTES, Plan, make_plan
 from rctv._scene.rctv import DEFAULT_TAU, RctvDenoiser
@@ -91,6 +93,8 @@ class Targets:
     residual: str | Path | None = None
     report: str | Path | None = None
     flags: str | Path | None = None
+    uncertainty: str | Path | None = None
+    save_noise: str | Path | None = None
 
     @classmethod
     def further(cls) -> list[str]:
@@ -108,16 +112,18 @@ class Job:
         self, source: Source, targets: Targets, options: Options, protected: Sequence[Path]
     ) -> None:
         self._source, self._targets, self._options = source, targets, options
-        self._protected = protected
+        self._noise, noise_files = open_noise(options.noise, source)
+        self._protected = [*protected, *noise_files]
         self.output = self._cube_output(
             np.dtype(source.dtype if options.dtype in (None, "input") else options.dtype)
         )
         self._layers = {
             name: self._layer_output(name, path)
-            for name in ("residual", "flags")
+            for name in ("residual", "flags", "uncertainty")
             if (path := getattr(targets, name)) is not None
         }
-        self._report = None if targets.report is None else self._report_path(targets.report)
+        self._report = self._text_path(targets.report, "The report is a web page", ".html", ".htm")
+        self._saved_noise = self._text_path(targets.save_noise, "A noise model is JSON", ".json")
         names = [str(file.resolve()).casefold() for file in self.files]
         for name, file in zip(names, self.files, strict=True):
             if names.count(name) > 1:
@@ -128,14 +134,17 @@ class Job:
     def files(self) -> list[Path]:
         """All that will be written."""
         cubes = [file for output in (self.output, *self._layers.values()) for file in output.files]
-        return cubes + ([self._report] if self._report else [])
+        return cubes + [path for path in (self._report, self._saved_noise) if path]
 
     def run(self, workplace: Workplace, stage: Stage, render: Render) -> SceneResult:
         options = self._options
-        plan = workplace.plan(self._source, _method(options))
+        plan = self._plan(workplace)
         with ExitStack() as stack:
-            if self._report is not None:
-                (page,) = stack.enter_context(staged([self._report], overwrite=options.overwrite))
+            drafts = {
+                path: stack.enter_context(staged([path], overwrite=options.overwrite))[0]
+                for path in (self._report, self._saved_noise)
+                if path
+            }
             with self._writer() as write:
                 result = run_tiles(
                     plan,
@@ -147,12 +156,34 @@ class Job:
                     may_widen=options.dtype is None,
                     layers=tuple(name for name in self._layers if name != "residual"),
                     report=self._report is not None,
+                    sigma=self._noise if isinstance(self._noise, SigmaCube) else None,
                 )
-            if self._report is not None:
-                text = render(result, self.output.path, self.notes)
-                with writing(self._report):
-                    page.write_text(legible(text), "utf-8")
+            for path, draft in drafts.items():
+                if path is self._report:
+                    text = legible(render(result, self.output.path, self.notes))
+                else:
+                    count, wavelengths = self._source.shape[2], self._source.metadata.wavelengths
+                    text = as_json(noise_model(result.noise.model, plan.bands, count, wavelengths))
+                with writing(path):
+                    draft.write_text(text, "utf-8")
         return result
+
+    def _plan(self, workplace: Workplace) -> Plan:
+        options, source, noise = self._options, self._source, self._noise
+        if options.rank is not None or options.tau is not None:
+            tau = DEFAULT_TAU if options.tau is None else options.tau
+            return workplace.plan(source, RctvDenoiser(options.rank, tau))
+        method = BlindDenoiser(
+            options.prior,
+            options.despike,
+            options.repair,
+            with_uncertainty="uncertainty" in self._layers,
+            with_sigma=isinstance(noise, SigmaCube),
+        )
+        plan = workplace.plan(source, method)
+        if noise is None:
+            return plan
+        return replace(plan, method=replace(method, known=known_noise(noise, source, plan.bands)))
 
     @contextmanager
     def _writer(self) -> Iterator[Callable[[TileOutput], None]]:
@@ -213,13 +244,13 @@ class Job:
         overwrite, protected = self._options.overwrite, self._protected
         return Output(path, source.shape, dtype, metadata, overwrite=overwrite, protected=protected)
 
-    def _report_path(self, name: str | Path) -> Path:
+    def _text_path(self, name: str | Path | None, kind: str, *suffixes: str) -> Path | None:
+        if name is None:
+            return None
         path = Path(name).expanduser()
         check_folder(path)
-        if path.suffix.lower() not in (".html", ".htm"):
-            raise InputError(
-                f"The report is a web page, so end its name in .html, not {path.name}."
-            )
+        if path.suffix.lower() not in suffixes:
+            raise InputError(f"{kind}, so end its name in {suffixes[0]}, not {path.name}.")
         check_target(path, overwrite=self._options.overwrite, protected=self._protected)
         return path
 
@@ -232,9 +263,3 @@ def _flag_metadata(metadata: Metadata) -> Metadata:
     extra = {name: metadata.extra[name] for name in _PLACING if name in metadata.extra}
     extra |= {"variable": "flags", "tags": tags, "envi": tags}
     return replace(metadata, nodata=None, scales=None, units=None, extra=extra)
-
-
-def _method(options: Options) -> Denoiser:
-    if options.rank is None and options.tau is None:
-        return BlindDenoiser(options.prior, options.despike, options.repair)
-    return RctvDenoiser(options.rank, DEFAULT_TAU if options.tau is None else options.tau)

@@ -18,6 +18,7 @@ class Options:
     prior: str = "nonlocal"
     despike: bool = False
     repair: bool = True
+    noise: str | float | None = None
     rank: int | None = None
     tau: float | tuple[float, float] | None = None
     fill: bool = False

@@ -87,7 +87,7 @@ class RctvDenoiser:
         extremes = survey.low, survey.high
         return replace(self, extremes=extremes, noise=noise, basis=basis, outlying=outlying)
 
-    def restore(self, cube: Array, progress: Progress | None) -> Restored:
+    def restore(self, cube: Array, progress: Progress | None, sigma: Array | None) -> Restored:
         from rctv._blind.residual import checks
 
         assert self.noise is not None and self.extremes is not None

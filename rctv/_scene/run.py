@@ -12,13 +12,13 @@ from rctv._input.invalid import float_type, widest_float_type
 from rctv._runtime.memory import release_freed_memory
 from rctv._scene.denoiser import NoiseSummary, Progress, UnsuitableCubeError
 from rctv._scene.findings import Findings
+from rctv._scene.given_noise import SigmaCube
 from rctv._scene.plan import Plan
 from rctv._scene.stored import read_stored
 from rctv._scene.survey import survey
-from rctv._scene.task import Task, TileOutput
+from rctv._scene.task import Task, TileInput, TileOutput
 from rctv._scene.tiles import Tile
 from rctv._scene.views import MAX_VALUES, Layout, Views
-from rctv.io._core.source import Source
 
 _COLOUR_NANOMETRES = (640, 550, 460)
 _BYTES_PER_SHOWN_VALUE = 100  # of the budget; the report's views then take a tenth of it
@@ -35,17 +35,18 @@ class SceneResult:
     views: Views | None
 
 
-Runner = Callable[[Task, Source, Sequence[Tile], Progress], Iterator[TileOutput]]
+ReadTile = Callable[[Tile], TileInput]
+Runner = Callable[[Task, ReadTile, Sequence[Tile], Progress], Iterator[TileOutput]]
 
 
 def run_here(
-    task: Task, source: Source, tiles: Sequence[Tile], progress: Progress
+    task: Task, read: ReadTile, tiles: Sequence[Tile], progress: Progress
 ) -> Iterator[TileOutput]:
     def within(index: int, fraction: float) -> None:
         progress((index + fraction) / len(tiles))
 
     for index, tile in enumerate(tiles):
-        yield task(tile, read_stored(source, tile.padded), partial(within, index))
+        yield task(read(tile), partial(within, index))
         within(index, 1)
 
 
@@ -60,6 +61,7 @@ def run_tiles(
     may_widen: bool = False,
     layers: tuple[str, ...] = (),
     report: bool = False,
+    sigma: SigmaCube | None = None,
 ) -> SceneResult:
     """Fit once, restore every tile, and `write` each as `dtype`.
 
@@ -93,7 +95,12 @@ def run_tiles(
     findings, noise = Findings.zeros(size, len(plan.bands)), None
     work = "Denoising" if write else "Looking for faults"
     stage(work, 0)
-    for done in runner(task, source, plan.tiles, partial(stage, work)):
+
+    def read(tile: Tile) -> TileInput:
+        own_sigma = sigma and sigma.read(tile.padded, plan.bands)
+        return TileInput(tile, read_stored(source, tile.padded), own_sigma)
+
+    for done in runner(task, read, plan.tiles, partial(stage, work)):
         if write is not None:
             write(done)
         if done.findings is not None:

@@ -15,6 +15,15 @@ from rctv._scene.tiles import Tile
 from rctv._scene.views import Layout, View, Views, look_at, noise_code
 
 
+@dataclass(frozen=True)
+class TileInput:
+    """A padded tile as its file stores it, and the σ of its values if that is given."""
+
+    tile: Tile
+    stored: Stored
+    sigma: Array | None = None
+
+
 @dataclass
 class TileOutput:
     """A tile's core: its values for the output, if there is one, and what was found in it.
@@ -49,11 +58,12 @@ class Task:
     layers: tuple[str, ...] = ()
     layout: Layout | None = None
 
-    def __call__(self, tile: Tile, stored: Stored, progress: Progress | None = None) -> TileOutput:
+    def __call__(self, given: TileInput, progress: Progress | None = None) -> TileOutput:
+        tile, stored = given.tile, given.stored
         cube, core = stored.floats(self.bands), stored.crop(tile.inner)
         output, restored = TileOutput(tile, core.masked, self.method.noise), None
         if np.isfinite(cube).any():
-            restored = self.method.restore(cube, progress)
+            restored = self.method.restore(cube, progress, given.sigma)
             self._settle_invalid(restored.denoised, cube, stored)
             output.noise, output.findings = restored.noise, self._findings(cube, restored, tile)
         if (dtype := self.dtype) is None:
@@ -96,6 +106,16 @@ class Task:
         flags = in_all_bands(faults.flags[tile.inner] if faults else None, self.bands, invalid)
         if "flags" in self.layers:
             output.layers["flags"] = flags
+        if "uncertainty" in self.layers:
+            output.layers["uncertainty"] = errors = np.full(before.shape, np.nan, before.dtype)
+            if restored is not None and restored.uncertainty is not None:
+                own, stays = (
+                    restored.uncertainty[tile.inner],
+                    np.isnan(restored.denoised[tile.inner]),
+                )
+                if output.values.dtype.kind != "f":  # rounding adds an error of its own
+                    own = np.where(own > 0, np.hypot(own, 12**-0.5), own)
+                errors[..., self.bands] = np.where(stays, np.nan, own)
         if self.layout is None:
             return
         after = output.values.astype(before.dtype)

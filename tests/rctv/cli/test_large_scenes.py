@@ -12,7 +12,6 @@ from rctv import io, noise
 from rctv._runtime.threads import thread_count
 from rctv._scene.dask import Cluster, connect
 from rctv._scene.tiles import Tile
-from rctv.io._read import open_source
 from rctv.metrics import mpsnr
 
 
@@ -154,7 +153,6 @@ def test_a_tile_gets_the_threads_of_its_worker(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.delenv("RCTV_NUM_THREADS", raising=False)
     monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
-    np.save(tmp_path / "cube.npy", np.zeros((8, 8, 3)))
     tile = Tile(*2 * [(slice(0, 8), slice(0, 8))])
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
     with (
@@ -162,8 +160,8 @@ def test_a_tile_gets_the_threads_of_its_worker(tmp_path, monkeypatch):
         connect(local.scheduler_address) as workers,
     ):
         found = workers.run(
-            lambda tile, stored: (os.environ["OMP_NUM_THREADS"], thread_count()),
-            open_source(tmp_path / "cube.npy"),
+            lambda given: (os.environ["OMP_NUM_THREADS"], thread_count()),
+            lambda tile: None,
             [tile],
             lambda fraction: None,
         )

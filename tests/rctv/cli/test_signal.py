@@ -45,6 +45,7 @@ def test_floats_are_written_where_rounding_would_undo_the_denoising(rctv, refere
     assert not list(Path().glob(".*"))
 
 
+@pytest.mark.slow
 def test_tiles_share_one_type_and_name_each_spike_once(rctv, least_memory, wide_scene):
     clean = 10 * wide_scene + 5
     noisy = np.rint(clean + np.random.default_rng(0).normal(0, 0.6, clean.shape)).astype("i2")
