@@ -54,6 +54,7 @@ nav:
       - results.md
       - benchmark.md
       - noise-and-metrics.md
+      - real-noise.md
       - methods.md
       - networks.md
       - adding-a-method.md

@@ -60,7 +60,7 @@ def _stored(scene: BenchmarkScene, variable: str, folder_of_maps: str | None) ->
     loader = import_target(scene.loader["_target_"])
     if loader in (indian_pines.load, indian_pines.load_projected) and variable == LABELS:
         return indian_pines.labels()[..., None]
-    missing = UnavailableError(f"The scene has no map: its file lacks the variable {variable!r}.")
+    missing = UnavailableError(f"The scene has no map: its file has no image named {variable!r}.")
     if loader is not folder.load:
         raise missing
     try:
