@@ -64,7 +64,8 @@ def _log(store: Store, key: str, rows: list[dict[str, Any]], run_id: str | None)
         tags[records.request_tag(request)] = json.dumps(request)
     params = {name: row[name] for name in _PARAMS}
     params |= {f"method.{name}": value for name, value in row["parameters"].items()}
-    values = {name: row[name] for name in records.MEASURED} | records.logged_values(row["metrics"])
+    values: dict[str, Any] = {name: row[name] for name in records.MEASURED}
+    values |= records.logged_values(row["metrics"])
     points = [(name, value, 0) for name, value in values.items() if pd.notna(value)]
     with explained(store.uri):
         if run_id is None:

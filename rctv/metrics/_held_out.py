@@ -100,7 +100,7 @@ def held_out(
             f"{width + _BANDS_BEFORE_FIRST_RUN + 1} bands that are valid and vary, but the cube "
             f"has {len(usable)}. The bands must be its last axis."
         )
-    by_band = {}
+    by_band: dict[int, Array] = {}
     for centres in _centres(len(usable), width, passes):
         by_band |= _one_pass(values, valid, denoiser, centres, width // 2 + 1)
     if not by_band:
