@@ -26,7 +26,7 @@ _GLARING = 15.0  # τ, from which a lone value that is kept is worth naming
 _WITNESS_SHARE = 0.15  # of a suspect's deviation, that a neighbour must have to speak for it
 _WITNESS_ERRORS = 3.0  # and τ
 _KEPT_BY_CHANCE = 5e-6  # of the values may be impulses that their neighbours happen to clear
-_LONE_IN_CUBE = 5  # clear, lone impulses show that an instrument makes them
+_LONE_IN_CUBE = 5  # pixels with clear, lone impulses show that an instrument makes them
 _LONE_SHARE_IN_FEW_BANDS = 1e-3  # of the values; a broad band can hold a hot spot alone
 _COMMON = 0.005  # of a band's values; so many fainter ones show it too
 _LONE_IN_BAND = 3  # from which a band's impulses may also touch each other
@@ -88,7 +88,7 @@ def judge(state: EmState, fit: AdjacentBands, struck: Array) -> Verdict:
     impulse &= (off_line == 0) | (touching[band] & (same_sign < in_patch[band]))
 
     enough = _LONE_IN_CUBE + (bands < MANY_BANDS) * _LONE_SHARE_IN_FEW_BANDS * pixels * bands
-    if lone.sum() >= enough or common.any():
+    if len(np.unique(row[lone] * columns + column[lone])) >= enough or common.any():
         return Verdict(places[~impulse], places[:0])
     glaring = clear & (better > _GLARING)
     return Verdict(places[~glaring], places[glaring])

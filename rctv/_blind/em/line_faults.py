@@ -18,7 +18,7 @@ _SMOOTH = 0.6  # the correlation between neighbouring bands; two alike by chance
 _EVEN = 2  # times its extra scatter, that a line's squared offset must reach
 _NEIGHBOURS = 31  # lines whose median offset is signal
 _EXTRA_OUTLIERS = 0.2  # the share, beyond its band's and chance, at which a line has failed
-_WHOLE_LINE = 0.8  # of its values are outliers, if it has failed beside another
+_WHOLE_LINE = 0.8  # of its values are off, if a line has failed whatever the others do
 _BLANK_RATIO = 1.3  # of the prediction's squared error to a constant's, at which it has too
 _BLANK_MARGIN = 40  # variances by which chance could tip that ratio
 _WIDEST = 8  # lines; a detector seldom loses more side by side
@@ -96,8 +96,12 @@ class LineFaults:
         beside = [fit.own_part(measured, pseudo, band, s) - self.offsets[band, s] for s in sides]
         steps = own - np.array(beside)
 
-        least = quantile(np.fmin(*np.abs(steps)).T, 1 - _FAILED_SHARE)
-        failed = near.any(axis=0) & (least > _FAILED * fit.scatter[band])
+        off = np.fmin(*np.abs(steps)) > _FAILED * fit.scatter[band]
+        share = off.sum(axis=0) / np.isfinite(own).sum(axis=0).clip(1) * near.any(axis=0)
+        partly = (self.trust[band, line] == 0) & (share > _FAILED_SHARE)
+        # One line that is off in part may be a road. Several, in several bands, are the detector.
+        several = min(len(np.unique(band[partly])), len(np.unique(line[partly]))) > _MANY_STRIPES
+        failed = partly & (several | (share > _WHOLE_LINE))
         signed = steps.mean(axis=0).T * np.sign(self.offsets[band, line])[:, None]
         middle = quantile(signed, 0.5)
         error = _MEDIAN_ERROR * typical_size(signed - middle[:, None]) / np.sqrt(len(measured))

@@ -22,6 +22,7 @@ from rctv._runtime.threads import for_blocks, map_threads
 _STANDS_OUT = 6.0  # τ; noise does not get there in thousands of bands
 _QUIETEST = 0.5  # of the mean variance, since a pixel's level is not that of each band
 _SMOOTH = 1.15  # by which unshared power may fall between the two finest scales, if it is noise
+_TEXTURE_FALL = 0.4  # by which that of the finest texture falls
 _SMOOTHER_THAN_OTHERS = 2.0  # the same, against noise that is smooth in all bands
 _PREDICTABLE = 0.5  # of its variance, that a band may hold alone in a cube of smooth noise
 
@@ -88,6 +89,7 @@ def finest_scale(windows: Sequence[SampleWindow], unshared_share: Array) -> tupl
         unresolved = fall > _SMOOTHER_THAN_OTHERS * max(usual, 1) * chance
     else:
         unresolved = (fall > _SMOOTH * chance) | (usual > _SMOOTH * np.sqrt(chance))
+        powers[1] *= np.clip(1 - (usual - 1) / _TEXTURE_FALL, 0.25, 1)  # the part that is no scene
     return powers[1] * chance, unresolved
 
 

@@ -7,7 +7,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 
 from rctv._blind.stripes.pattern import Effect, LinePattern, Lines
 from rctv._blind.stripes.profile_filter import FaultPrior
-from rctv._blind.survey.samples import typical_size
+from rctv._blind.survey.samples import quantile
 from rctv._blind.survey.scaling import Bands
 from rctv._blind.survey.windows import SampleWindow
 
@@ -15,7 +15,6 @@ _PEAK_RATIO = 12  # of a period's power to its neighbours'; chance gives e⁻¹�
 _ROUGH_PHASES = 0.25  # 1 − cos of the step in phase between bands: 1 if random, 0 for a material
 _LEAST_VOTES, _VOTING_SHARE = 4, 1 / 8  # pairs of bands; a spectral line gives two such steps
 _BANDS_AROUND = 11  # wider than a smooth spectrum's passage through zero
-_LARGEST_STEP = 3  # times the usual step between pixels
 _PADDED = 1024  # lines, to place a peak between a window's own frequencies
 _SIDE = 9  # frequencies on either side of a peak, whose median is its background
 
@@ -29,10 +28,10 @@ def find_banding(views: Sequence[SampleWindow], lines: Lines, bands: Bands) -> l
     for view in views:
         seen = np.asarray(view.present.any(axis=0))
         taper = np.hanning(len(seen) + 1)[1:-1] * (seen[1:] & seen[:-1])
-        steps = np.diff(view.pseudo) * (view.present[:, 1:] & view.present[:, :-1])[:, None]
-        # Banding runs along whole lines, so no bright feature on a part of them may count for more.
-        limit = _LARGEST_STEP * typical_size(steps[::4].swapaxes(0, 1).reshape(len(power), -1))
-        steps = steps.clip(-limit[:, None], limit[:, None]).mean(axis=0)
+        # Banding runs along whole lines, and a median ignores a feature on a part of them.
+        valid = view.present[:, 1:] & view.present[:, :-1]
+        steps = np.where(valid[:, None], np.diff(view.pseudo), np.nan)
+        steps = np.nan_to_num(quantile(np.moveaxis(steps, 0, -1), 0.5))
         spectra = np.fft.rfft(steps * taper / (taper.sum() + 1e-9), _PADDED)
         power += np.abs(spectra) ** 2 / len(views)
         rough += np.abs(np.diff(spectra, axis=0)) ** 2 / len(views)

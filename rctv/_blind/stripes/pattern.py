@@ -121,7 +121,7 @@ class PatternRemoval:
     def absorb(self, basis: Basis, saturation: Array) -> None:
         """Add to the faults what the lines still hold outside the signal's basis.
 
-        With more bands than lines, the filter of `refine` cannot learn which spectra are the scene's.
+        With more bands than lines, `refine` cannot learn which spectra are the scene's.
         """
         pattern, view, shifts = self.pattern, self._view, self._shifts
         if not pattern.differs_by_line or min(view.present.shape) < 2 * STRIPS:
