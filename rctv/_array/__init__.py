@@ -172,7 +172,7 @@ def _run(
             )
         found = tile.restoration
         fill_from_nearest(found.denoised)
-        if len(codes := found.model.bands.codes):
+        if len(codes := found.model.code_bands):
             given.notes.append(
                 f"Copied {bands_text(bands[codes])} (counting from 1) as class codes or flag bits."
             )

@@ -23,7 +23,7 @@ PriorChoice = str | Callable[..., Array] | None
 
 HALO, ALIGN = 32, 12  # pixels that a tile needs around it, and the period of the priors' grids
 _PRIOR_RANK = 16  # the images after these are faint, and get the local filter
-_REMOVABLE = 3  # times what a Wiener filter would take from an image, since a prior sees more
+_REMOVABLE = 1.5  # times what a Wiener filter would take from an image, since a prior sees more
 _RARE_ERRORS = 6  # standard deviations of a residual's energy, which no pixel of noise reaches
 
 

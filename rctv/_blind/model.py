@@ -16,6 +16,8 @@ from rctv._cube import Array
 
 _LEAST_RATE = 0.5  # of a band's mean; an estimate near 0 does not rule out a count
 _NO_NOISE = 4e-6  # of a band's range; float32 cannot tell less from rounding
+_MISFIT = 4  # times σ², from which the rounds' variance is mostly misfit
+_LEAST_KEPT = 0.1  # keeps σ finite
 _NOTABLE_SLOPE = 0.5  # of the mean variance, over a band's range
 _NOTABLE_SHARE = 0.01  # of a band's values, from which impulses or clipping are named
 
@@ -49,7 +51,7 @@ class SceneModel:
     rounds: tuple[Round, ...] = ()  # none for sparse counts
     patterns: tuple[LinePattern, ...] = ()
     correlation: Correlation = field(default_factory=Correlation)
-    rejected_share: float = 0  # of the values, in the band with the most outliers
+    rejected_share: Array | float = 0  # of each working band's values, as outliers
     local_level: LocalLevel | None = None
     unresolved: Array | None = None  # the working bands whose noise cannot be told from the scene
     enlarged: tuple[EnlargedBands, ...] = ()
@@ -93,12 +95,18 @@ class SceneModel:
         return np.flatnonzero(found)
 
     @property
+    def code_bands(self) -> Array:
+        """The user's bands of class codes or flag bits."""
+        coarse = (g.bands[np.isin(range(len(g.bands)), g.model.code_bands)] for g in self.enlarged)
+        return np.sort(np.concatenate([self.bands.codes, *coarse]))
+
+    @property
     def reasons(self) -> tuple[tuple[Array, str], ...]:
         """The bands that vary and still come back as they are, each group with its reason."""
         unresolved, passed = self.unresolved_bands, self.passed_bands
         noiseless = np.setdiff1d(passed[self.bands.source[passed] >= 0], unresolved)
         groups = (
-            (self.bands.codes, "class codes or flag bits"),
+            (self.code_bands, "class codes or flag bits"),
             (noiseless, "free of noise"),
             (unresolved, "noise cannot be told from the scene"),
         )
@@ -137,7 +145,7 @@ class SceneModel:
             "noise that neighbouring pixels share": self.correlation.spatial is not None,
             "noise that grows with the signal": grows and not self.is_counts,
             "clipping": self.is_clipped.any(),
-            "impulses": self.rejected_share > _NOTABLE_SHARE,
+            "impulses": np.max(self.rejected_share) > _NOTABLE_SHARE,
         }
         phrases = [phrase for phrase, present in found.items() if present]
         return (
@@ -162,14 +170,17 @@ class SceneModel:
         if bands.lattice:
             parts = [-bands.zero * bands.photon, bands.photon, _LEAST_RATE * variance]
         else:
-            noise, growth = self.rounds[-1].noise, self.correlation.growth
+            noise = self.rounds[-1].noise
+            # A slope that was fitted to a feature's misfit says nothing of the noise.
+            growth = self.correlation.growth * (noise.mean_variance < _MISFIT * variance)
             a, b, least = growth * np.array(noise[:3]) / noise.mean_variance
             parts = [variance * part for part in (a + 1 - growth, b, least + 1 - growth)]
         return VarianceLaw(*(part.astype(np.float32) for part in parts))
 
     @property
     def _working_sigma(self) -> Array:
+        """σ of the measurements, from that of the pseudo-observations z = x + (w/k)·r."""
         assert self.basis is not None
-        return np.asarray(
-            self.basis.sigma / np.sqrt(self.rounds[-1].noise.gain if self.rounds else 1)
-        )
+        gain = self.rounds[-1].noise.gain if self.rounds else 1
+        kept = np.minimum(1 / gain, np.maximum(1 - self.rejected_share, _LEAST_KEPT))
+        return np.asarray(self.basis.sigma / (gain * np.sqrt(kept)))

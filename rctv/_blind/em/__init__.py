@@ -59,7 +59,6 @@ def fit(samples: Sequence[Array], progress: Progress) -> tuple[SceneModel, list[
     _check_size(samples)
     groups = enlarged_groups(samples)
     bands = survey_bands(samples, [band for group in groups for band in group])
-    groups = [kept for group in groups if len(kept := np.intersect1d(group, bands.enlarged))]
     model, states = _fit_own_grid(samples, bands, progress)
     enlarged = []
     for index, group in enumerate(groups):
@@ -161,8 +160,9 @@ def _fit_own_grid(
             break
         cautious_left -= cautious
         cautious = cautious_left > 0 and not (plain and is_large)
-    rejected = float(_rejected_shares(sample).max())
-    model = SceneModel(bands, basis, tuple(rounds), patterns, rejected_share=rejected)
+    model = SceneModel(
+        bands, basis, tuple(rounds), patterns, rejected_share=_rejected_shares(sample)
+    )
     return with_final_noise(model, states, observed, found.coarse), states
 
 

@@ -23,7 +23,7 @@ from rctv._cube import Array
 _SMOOTHER = 1.5  # times most bands' ratio of σ² to the finest scale's noise, that a band may have
 _SHARED = 0.25  # of its finest detail is its own, in a band whose σ the other bands' noise blurs
 _LOUDER = 1.5  # times the σ of the quieter ones, that such a band may have
-_TOO_QUIET = 0.5  # of the σ that the model expects of it, below which a typical pixel refutes σ
+_TOO_QUIET = 0.35  # of the σ that the model expects of it, below which a typical pixel refutes σ
 
 
 def with_final_noise(
@@ -38,7 +38,7 @@ def with_final_noise(
     for state in states:
         local_level.renew(state, final=True)
 
-    steady = [steady_part(state) for state in states]
+    steady = [steady_part(state, observed * (1 - model.rejected_share)) for state in states]
     whole = moments([state.without_stripes(state.present) for state in states])
     calm = moments(steady, SAMPLE_VALUES)
     unshared, finest = unshared_variances(calm)
@@ -47,6 +47,8 @@ def with_final_noise(
     )
     if correlation.sigma is not None:
         variance = correlation.sigma**2
+        if correlation.band_root is None:
+            variance = np.minimum(variance, _SMOOTHER * np.median(variance / finest) * finest)
     elif len(floor) >= MANY_BANDS:
         variance = white_variance(unshared, finest)
         variance = np.minimum(variance, _SMOOTHER * max(np.median(variance / floor), 1) * floor)

@@ -105,7 +105,8 @@ class LineFaults:
         signed = steps.mean(axis=0).T * np.sign(self.offsets[band, line])[:, None]
         middle = quantile(signed, 0.5)
         error = _MEDIAN_ERROR * typical_size(signed - middle[:, None]) / np.sqrt(len(measured))
-        many = np.count_nonzero(self.offsets, axis=1)[band] >= _MANY_STRIPES
+        clear = np.bincount(band[middle > _STANDARD_ERRORS * error], minlength=len(self.trust))
+        many = clear[band] >= _MANY_STRIPES
         striped = middle > np.where(many, _AMONG_MANY, _ALONE) * error
         self.trust[band, line] = np.maximum(self.trust[band, line], ~failed)
         self.offsets[band, line] *= striped

@@ -23,7 +23,7 @@ _STANDS_OUT = 6.0  # τ; noise does not get there in thousands of bands
 _QUIETEST = 0.5  # of the mean variance, since a pixel's level is not that of each band
 _SMOOTH = 1.15  # by which unshared power may fall between the two finest scales, if it is noise
 _TEXTURE_FALL = 0.4  # by which that of the finest texture falls
-_SMOOTHER_THAN_OTHERS = 2.0  # the same, against noise that is smooth in all bands
+_COLOUR_SPREAD = 4  # the power of most bands' fall that one band's may reach, if noise is smooth
 _PREDICTABLE = 0.5  # of its variance, that a band may hold alone in a cube of smooth noise
 
 _CHANCE = 4.0  # over the root of their count, which the ratio of two such powers hardly exceeds
@@ -31,15 +31,21 @@ _CHANCE = 4.0  # over the root of their count, which the ratio of two such power
 _FEWEST_VALUES, _VALUES_A_BAND = 64, 20
 
 
-def steady_part(cube: Observed) -> SampleWindow:
-    """The cube without the 2×2 blocks in which one band's own part stands out."""
+def steady_part(cube: Observed, kept: Array) -> SampleWindow:
+    """The cube without the 2×2 blocks in which one band's own part stands out.
+
+    `kept` is each band's share of measurements. The others have no noise, and so lower τ.
+    """
     fit = fit_adjacent_bands(cube.pseudo, cube.present, cube.relative_variance)
     steady = cube.present.copy()
     end = steady.shape[1] // 2 * 2
 
     def screen(start: int, stop: int) -> None:
         span = slice(2 * start, 2 * stop)
-        own = fit.residual(cube.pseudo[span, :, :end]) / fit.scatter[:, None]
+        own = (
+            fit.residual(cube.pseudo[span, :, :end])
+            * (kept / fit.scatter).astype(np.float32)[:, None]
+        )
         high, low = np.maximum(own[::2], own[1::2]), np.minimum(own[::2], own[1::2])
         extent = np.maximum(high[..., ::2], high[..., 1::2]) - np.minimum(
             low[..., ::2], low[..., 1::2]
@@ -86,7 +92,7 @@ def finest_scale(windows: Sequence[SampleWindow], unshared_share: Array) -> tupl
     fall = powers[0] / powers[1]
     chance, usual = 1 + _CHANCE / np.sqrt(count), np.median(fall)
     if 2 * bands >= MANY_BANDS and np.median(unshared_share) < _PREDICTABLE:
-        unresolved = fall > _SMOOTHER_THAN_OTHERS * max(usual, 1) * chance
+        unresolved = fall > max(usual, 1) ** _COLOUR_SPREAD * _SMOOTH * chance
     else:
         unresolved = (fall > _SMOOTH * chance) | (usual > _SMOOTH * np.sqrt(chance))
         powers[1] *= np.clip(1 - (usual - 1) / _TEXTURE_FALL, 0.25, 1)  # the part that is no scene

@@ -84,4 +84,5 @@ def fit_local_level(cubes: Sequence[Levelled], coarse: Array, sigma: Array) -> L
     level = LocalLevel((vectors[:, -_MOST_DIRECTIONS:].T / sigma).astype(np.float32))
     cells = np.concatenate([level._cells(cube).ravel() for cube in cubes])
     cells = cells[cells > 0]
-    return replace(level, usual=float(cells.mean()) if len(cells) else np.nan)
+    average = np.mean if len(level.directions) >= _TRUSTED_DIRECTIONS else np.median
+    return replace(level, usual=float(average(cells)) if len(cells) else np.nan)

@@ -18,7 +18,7 @@ _SURVEY_PIXELS = 8192
 _MIN_SHARE = 0.02  # of the best band's valid values
 _SPARSE_COUNTS = 1.0  # a voxel, on average
 _MOST_CODES = 64  # distinct values
-_PATCHY = 0.6  # of the way from chance to certainty, that a code's neighbour has the same code
+_PATCHY = 0.4  # of the way from chance to certainty, that a code's neighbour has the same code
 _FEW_CODES, _MANY_TIMES = 8, 16  # codes need no patches, if most bands have so many times as many
 _LIMIT = 1e6  # spreads from the median; keeps a wild value's square inside float32
 
@@ -102,6 +102,7 @@ def survey_bands(samples: Sequence[Array], enlarged: Sequence[int] = ()) -> Band
         )
     lattice = find_lattice(pixels, samples)
     codes = _code_bands(pixels, samples, is_counts=lattice is not None)
+    codes[list(enlarged)] = False  # they are judged on their own grid
     usable = (valid >= max(MIN_PIXELS, _MIN_SHARE * valid.max())) & ~codes
     usable[list(enlarged)] = False
     used: list[int] = []
@@ -141,7 +142,7 @@ def survey_bands(samples: Sequence[Array], enlarged: Sequence[int] = ()) -> Band
         limit_side=np.array(sides),
         extent=np.array(extent),
         lattice=lattice,
-        enlarged=np.setdiff1d(enlarged, np.flatnonzero(codes)).astype(int),
+        enlarged=np.array(enlarged, int),
         codes=np.flatnonzero(codes),
     )
 
@@ -150,15 +151,19 @@ def _code_bands(pixels: Array, samples: Sequence[Array], is_counts: bool) -> Arr
     """Which bands hold class codes or flag bits: few values, in patches with no scatter."""
     ordered = np.sort(pixels, axis=0)
     distinct = 1 + (ordered[1:] > ordered[:-1]).sum(axis=0)
-    codes = (distinct <= min(_FEW_CODES, np.median(distinct) / _MANY_TIMES)) & (not is_counts)
-    for band in np.flatnonzero((distinct <= _MOST_CODES) & ~codes):
+    few = (distinct <= min(_FEW_CODES, np.median(distinct) / _MANY_TIMES)) & (not is_counts)
+    codes = np.zeros(len(distinct), bool)
+    for band in np.flatnonzero(distinct <= _MOST_CODES):
         planes = [cube[:: len(cube) // 64 + 1, :, band] for cube in samples]
         left, right = (np.concatenate([p[:, s].ravel() for p in planes]) for s in np.s_[:-2, 2:])
         valid = np.isfinite(left) & np.isfinite(right)
-        chance = np.sum((np.unique(left[valid], return_counts=True)[1] / max(valid.sum(), 1)) ** 2)
-        codes[band] = (
-            np.sum(valid & (left == right)) > (chance + _PATCHY * (1 - chance)) * valid.sum()
-        )
+        values, counts = np.unique(left[valid], return_counts=True)
+        if len(values) > 1:
+            # The commonest value is left out, since a dark band is zero in patches too.
+            others = valid & (left != values[counts.argmax()])
+            same, chance = np.mean(left[others] == right[others]), np.sort(counts)[-2] / valid.sum()
+            thins_out = len(values) > 2 and (np.diff(counts) <= 0).all()  # as counts do
+            codes[band] = same > chance + _PATCHY * (1 - chance) or (few[band] and not thins_out)
     return np.asarray(codes & (distinct > 1))
 
 
