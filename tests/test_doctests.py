@@ -19,7 +19,12 @@ def modules_with_examples():
                 yield ".".join([package, *inner]).removesuffix(".__init__")
 
 
-@pytest.mark.parametrize("name", list(modules_with_examples()))
+def case(name):
+    compiles = name.startswith(("rctv.baselines", "rctv.priors", "rctv._blind", "rctv._scene"))
+    return pytest.param(name, marks=[pytest.mark.slow] * compiles)
+
+
+@pytest.mark.parametrize("name", list(map(case, modules_with_examples())))
 def test_the_examples_hold(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE

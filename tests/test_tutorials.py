@@ -57,6 +57,7 @@ def typed(words, workspace, environment):
     return printed.getvalue()
 
 
+@pytest.mark.slow
 def test_clean_a_scene(workspace, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     follow("clean-a-scene.md", workspace, monkeypatch)
@@ -76,6 +77,7 @@ def test_the_sample_replaces_no_file(tmp_path, capsys):
     assert path.read_text() == "mine" and "exists" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_compare_a_method(project, monkeypatch):
     follow("compare-a-method.md", project, monkeypatch)
     table = pd.read_csv("report/tables/adhoc-synthetic-stated.csv", index_col="metric")

@@ -31,6 +31,7 @@ def ranges_asked(server, path):
     return [headers.get("Range") for asked, headers in server.requests if asked == path]
 
 
+@pytest.mark.slow
 def test_the_real_command_downloads_once(server, archive, cube, scaled):
     server.routes[CD] = archive
     command = [sys.executable, "-m", "rctv.data_scripts.cli", *GET_CD]

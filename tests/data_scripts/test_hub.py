@@ -113,6 +113,7 @@ def test_icvl_comes_once_and_the_token_stays_with_its_host(
     assert np.abs(whole - (centre - centre.min()) / np.ptp(centre)).max() < 1e-7
 
 
+@pytest.mark.slow
 def test_the_real_command_renews_a_stored_login(hub, publish, monkeypatch, tmp_path):
     monkeypatch.delenv("HF_TOKEN")
     home = tmp_path / "huggingface"
@@ -232,6 +233,7 @@ def test_an_intact_file_is_kept_whatever_stops_its_use(rctv_data, server, publis
     assert len(server.requests) == 2
 
 
+@pytest.mark.slow
 def test_a_broken_library_costs_no_download(rctv_data, hub, matlab, tmp_path, monkeypatch):
     (tmp_path / "h5py.py").write_text("raise ValueError('numpy.dtype size changed')")
     hub.routes[ICVL] = plain(matlab)

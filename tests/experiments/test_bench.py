@@ -42,6 +42,7 @@ def test_a_run_records_what_the_library_computes(project):
     assert all(tags[name] for name in ("threads", "cpu", "blas", "versions", "input_hash"))
 
 
+@pytest.mark.slow
 def test_a_parallel_sweep_in_an_empty_folder_gives_one_experiment_and_four_runs(workspace):
     sweep = "-m dataset=synthetic noise=a,c method=rctv,lrmf hydra/launcher=joblib"
     done = workspace.installed("rctv-bench", *sweep.split(), "hydra.launcher.n_jobs=2")
@@ -55,6 +56,7 @@ def test_a_parallel_sweep_in_an_empty_folder_gives_one_experiment_and_four_runs(
     assert len(inputs) == 2, "both methods must get the same noisy cube"
 
 
+@pytest.mark.slow
 def test_a_sweep_draws_each_noisy_cube_once_and_gives_it_to_every_method(project):
     (project.folder / "counted.py").write_text(
         "def add(cube, rng, level):\n"
@@ -74,6 +76,7 @@ def test_a_sweep_draws_each_noisy_cube_once_and_gives_it_to_every_method(project
     assert list(second.mpsnr) == list(first.noisy_mpsnr)
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_is_finished_by_the_same_command(project):
     project.add_method(
         "mortal",
@@ -122,6 +125,7 @@ def test_bad_runs_stop_no_others_and_are_retried(project):
     assert retried.run_id == runs.run_id["flaky"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -160,12 +164,14 @@ def test_a_bad_command_is_refused_before_anything_runs(workspace, arguments, mes
     assert not (workspace.folder / "mlflow.db").exists()
 
 
+@pytest.mark.slow
 def test_the_config_can_be_printed(workspace):
     done = workspace.run("bench", "--cfg=job", "noise=f")
     assert done.returncode == 0, done.stderr
     assert list(OmegaConf.create(done.stdout).noise.parts)[-1] == "stripes"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("experiment", EXPERIMENTS)
 def test_every_experiment_plans_its_runs(module_workspace, experiment):
     config = OmegaConf.load(str(files("rctv.conf") / "experiment" / f"{experiment}.yaml"))
@@ -178,11 +184,13 @@ def test_every_experiment_plans_its_runs(module_workspace, experiment):
     assert not list(module_workspace.store().search())
 
 
+@pytest.mark.slow
 def test_a_table_has_all_six_cases(module_workspace):
     done = module_workspace.bench("experiment=icvl", "methods=[pca]", "dry_run=true")
     assert "6 runs, 0 finished before" in done.stderr
 
 
+@pytest.mark.slow
 def test_an_experiment_runs_its_quick_methods_first(project):
     done = project.bench(
         "experiment=cave",

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows raises another error for a closed pipe")
 @pytest.mark.parametrize("job", ["", "-bench", "-data", "-report", "-train"])

@@ -17,6 +17,8 @@ from omegaconf import OmegaConf
 from rctv.experiments.tracking.records import read_runs
 from rctv.experiments.tracking.store import Store
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("submitit", reason="needs the cluster extra")
 
 

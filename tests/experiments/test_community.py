@@ -7,6 +7,8 @@ from rctv.data_scripts import synthetic
 from rctv.experiments.config.noise import noise_case, noise_rng
 from rctv.metrics import mpsnr
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_community_protocol_scales_the_whole_cube_and_clips_only_the_estimate(project):
     project.add_method("nothing", "return cube")

@@ -7,6 +7,8 @@ from scipy.ndimage import gaussian_filter
 
 from rctv import metrics
 
+pytestmark = pytest.mark.slow
+
 NAME = "synthetic/a-stated-seed0/mosaic.mat"
 
 

@@ -125,6 +125,7 @@ def test_code_that_is_hard_to_parse_still_has_a_fingerprint(digest_of, source):
     assert digest_of("m", m="import h", h=source) != digest_of("m", m="import h", h=source + "1")
 
 
+@pytest.mark.slow
 def test_a_library_on_the_path_is_not_taken_for_the_users_code(tmp_path):
     """As after `pip install --target`. Only a package's own record tells it from a user's."""
     (tmp_path / "torch").mkdir()

@@ -7,6 +7,8 @@ import pytest
 
 from tests.workspace import wait_until
 
+pytestmark = pytest.mark.slow
+
 
 def is_alive(process):
     try:

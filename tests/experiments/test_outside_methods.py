@@ -12,6 +12,8 @@ from rctv.data_scripts import synthetic
 from rctv.experiments.config.noise import noise_case, noise_rng
 from rctv.metrics import mpsnr
 
+pytestmark = pytest.mark.slow
+
 PAGE = Path(__file__).parents[2] / "docs" / "outside-methods.md"
 
 

@@ -344,6 +344,7 @@ def test_a_loaders_faults_are_named(function, options, message):
         load_with(function, **options)
 
 
+@pytest.mark.slow
 def test_the_recipes_of_the_docs(project):
     page = (ROOT / "docs" / "data.md").read_text("utf-8")
     section = page.partition("\n## Your own data\n")[2].partition("\n## ")[0]

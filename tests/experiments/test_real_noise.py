@@ -50,6 +50,7 @@ def gain_of_blur(project, sigma, **options):
     return held_out_gain(cube, partial(gaussian_filter, sigma=(sigma, sigma, 0)), **options)
 
 
+@pytest.mark.slow
 def test_runs_log_the_gain_and_their_table_is_ranked_by_it(field):
     done = field.bench("-m", *OWN, "method=blur", "method.sigma=0,1,8")
     assert done.returncode == 0, done.stderr

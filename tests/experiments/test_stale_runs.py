@@ -25,6 +25,7 @@ def test_new_weights_make_a_new_run_and_the_old_one_leaves_the_table(project):
     assert scores[0] == scores[2] != scores[1]
 
 
+@pytest.mark.slow
 def test_a_run_whose_files_changed_under_it_is_not_used_again(project):
     body = "open(weights, 'w').write('2'); return cube"
     project.add_method("raced", body, weights="w.txt")
@@ -35,6 +36,7 @@ def test_a_run_whose_files_changed_under_it_is_not_used_again(project):
         assert "changed while it ran" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_range_meets_the_number_that_a_user_types(project):
     project.add_method("scaled", "return cube * gain", gain=1.0)
     assert project.bench("-m", "method=scaled", "method.gain=range(0.4,0.7,0.2)").returncode == 0
@@ -53,6 +55,7 @@ def test_only_rounding_errors_are_tidied(value, tidy):
     assert float(tidied_text(f"a={value}").removeprefix("a=")) == tidy
 
 
+@pytest.mark.slow
 def test_clipped_scores_get_a_table_of_their_own(project):
     project.add_method("bright", "return cube + 9")
     assert project.bench("-m", "method=bright", "clip=true,false").returncode == 0
@@ -61,12 +64,14 @@ def test_clipped_scores_get_a_table_of_their_own(project):
     assert "clipped" in runs.note["clipped"]
 
 
+@pytest.mark.slow
 def test_a_clean_cube_scored_against_itself_is_not_called_real_noise(project):
     project.add_method("same", "return cube")
     assert project.bench("method=same", "noise=none").returncode == 0
     assert list(project.runs().noise_label) == ["No added noise"]
 
 
+@pytest.mark.slow
 def test_a_job_folder_gets_the_methods_files_but_no_second_store(project):
     project.add_method("writer", "open('made', 'w').close(); return cube")
     # The flag stands between two overrides, as `make ... ARGS=` puts it.
@@ -78,6 +83,7 @@ def test_a_job_folder_gets_the_methods_files_but_no_second_store(project):
     assert len(list(project.folder.glob("outputs/*/made"))) == 1
 
 
+@pytest.mark.slow
 def test_scores_outlast_a_failed_upload(project):
     project.add_method("same", "return cube")
     (project.folder / "mlruns").write_text("A file stands where the folder should be.")
@@ -87,6 +93,7 @@ def test_scores_outlast_a_failed_upload(project):
     assert (run.status, run.mpsnr) == ("finished", run.noisy_mpsnr)
 
 
+@pytest.mark.slow
 def test_a_moved_project_keeps_its_artifacts_beside_it(project, tmp_path_factory):
     project.add_method("same", "return cube")
     project.bench("method=same")
@@ -99,6 +106,7 @@ def test_a_moved_project_keeps_its_artifacts_beside_it(project, tmp_path_factory
     assert len(list(project.folder.glob("mlruns/*/artifacts"))) == 2
 
 
+@pytest.mark.slow
 def test_a_lost_store_is_restored_from_runs_csv(project):
     project.add_method("counted", "open('calls', 'a').write('x'); return cube")
     sweep = "-m", "method=counted", "seed=0,1"
@@ -118,6 +126,7 @@ def test_a_lost_store_is_restored_from_runs_csv(project):
     assert np.isfinite(made.seconds).all()
 
 
+@pytest.mark.slow
 def test_a_store_of_an_earlier_mlflow_is_upgraded_and_one_of_a_later_is_left_alone(project):
     from alembic import command
     from mlflow.store.db.utils import _get_alembic_config
@@ -137,6 +146,7 @@ def test_a_store_of_an_earlier_mlflow_is_upgraded_and_one_of_a_later_is_left_alo
     assert later.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_the_code_of_a_target_among_the_parameters_is_part_of_a_run(project):
     project.add_method("wrapper", "return cube", model={"_target_": "net.Net.build"})
     for source, before in (("depth = 1", 0), ("depth = 1  # the same", 1), ("depth = 2", 0)):
@@ -145,6 +155,7 @@ def test_the_code_of_a_target_among_the_parameters_is_part_of_a_run(project):
     assert len(project.runs()) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "warned"), [("a", False), ("c", True)])
 def test_a_sigma_that_leaves_the_noise_alone_is_pointed_out(project, case, warned):
     done = project.bench(f"noise={case}", "noise.sigma=0.2", "dry_run=true")

@@ -170,6 +170,7 @@ def tied_net(deep_extra, tmp_path, monkeypatch):
     monkeypatch.setenv("RCTV_WEIGHTS", str(tmp_path))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("tied_net")
 def test_a_users_network_with_dropout_and_tied_layers_resumes_exactly(tmp_path):
     import torch

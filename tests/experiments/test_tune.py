@@ -54,6 +54,7 @@ def command(tmp_path):
     return ["--dataset=synthetic", f"--config-dir={tmp_path}", f"--out={tmp_path}", "--trials=6"]
 
 
+@pytest.mark.slow
 def test_the_command_saves_winners_past_a_broken_method_and_resumes(command, tmp_path, capsys):
     result = subprocess.run(
         [sys.executable, "-m", "rctv.experiments.tune", "broken,blur", *command],
@@ -112,6 +113,7 @@ def test_a_tuned_rank_is_cut_to_the_bands_and_a_given_one_is_not():
     assert tuned.method_parameters(method | {"rank": 9}, "mixed", 7)["rank"] == 9
 
 
+@pytest.mark.slow
 def test_a_users_values_stay_beside_their_config_and_outlast_a_refactoring(project):
     search = {"search": {"weight": {"start": 0.9, "low": 0.1, "high": 1.0}}, "tuning_crop": 16}
     blend = "return weight * cube + (1 - weight) * cube.mean(2, keepdims=True)"

@@ -86,6 +86,7 @@ def test_a_released_program_prints_what_it_did(stored, suffix, request):
         assert all(today[key][1] for key in today.keys() - parameters.keys()), name
 
 
+@pytest.mark.slow
 def test_the_store_and_runs_csv_open_whole(stored):
     then, store = reported_then(), Store.open()
     from_csv = csv_file.read_csv(Path("report/runs.csv"), Path("report/sweeps.csv"))
@@ -101,6 +102,7 @@ def test_the_store_and_runs_csv_open_whole(stored):
     assert views["estimate_psnr"].mean() == pytest.approx(row.mpsnr)
 
 
+@pytest.mark.slow
 @only("da45afe")
 def test_old_runs_stay_in_the_report_marked_and_old_figures_stay_indexed(stored):
     def indexed():

@@ -61,6 +61,7 @@ def test_runs_csv_has_one_row_a_run_and_no_sweep(reported):
     assert len(pd.read_csv(reported.folder / "report" / "sweeps.csv")) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("resaved", [False, True])
 def test_tables_are_rebuilt_from_the_csv_alone(reported, workspace, resaved):
     text = reported.read("report/runs.csv")
@@ -73,6 +74,7 @@ def test_tables_are_rebuilt_from_the_csv_alone(reported, workspace, resaved):
     assert contents(rebuilt) == contents(original)
 
 
+@pytest.mark.slow
 def test_a_report_can_be_narrowed(reported):
     assert reported.tables("--out", "few", "--methods", "rc*", "--mean-over", "y").returncode == 0
     runs = read_runs(reported.store()).set_index(["table", "method", "noise", "scene"])
@@ -82,6 +84,7 @@ def test_a_report_can_be_narrowed(reported):
     assert "One scene of 48×64×31: y." in reported.read(f"few/tables/{TABLE}.md")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -102,6 +105,7 @@ def test_a_bad_command_gets_one_message(reported, arguments, message):
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_the_ui_links_to_a_view_whose_columns_the_runs_have(reported):
     store = reported.store()
     (link,) = ui.links(store.uri, 5001).values()
@@ -115,6 +119,7 @@ def test_the_ui_links_to_a_view_whose_columns_the_runs_have(reported):
         assert name.strip("`") in getattr(run.data, kind)
 
 
+@pytest.mark.slow
 def test_the_ui_offers_the_published_runs_once_and_apart(reported, workspace, monkeypatch):
     shutil.copy(reported.folder / "mlflow.db", workspace.folder)
     monkeypatch.setattr(published, "FOLDER", reported.folder / "report")
@@ -128,6 +133,7 @@ def test_the_ui_offers_the_published_runs_once_and_apart(reported, workspace, mo
     assert ui.offer_published(own.uri) == []
 
 
+@pytest.mark.slow
 def test_the_ui_does_not_bring_back_published_runs_that_were_deleted(
     reported, tmp_path, monkeypatch
 ):
@@ -138,6 +144,7 @@ def test_the_ui_does_not_bring_back_published_runs_that_were_deleted(
     assert ui.offer_published(uri) == []
 
 
+@pytest.mark.slow
 def test_the_ui_refuses_a_port_that_is_taken(workspace):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         done = workspace.run("ui", f"--port={taken.getsockname()[1]}")
@@ -145,6 +152,7 @@ def test_the_ui_refuses_a_port_that_is_taken(workspace):
     assert "Choose another" in done.stderr
 
 
+@pytest.mark.slow
 def test_runs_of_edited_code_never_mix_with_current_ones(project):
     project.add_method("mine", "return cube * 0.5")
     project.bench("method=mine", "dataset.scenes=[x,y]")
@@ -163,6 +171,7 @@ def test_runs_of_edited_code_never_mix_with_current_ones(project):
     assert cells(project)["c"]["mine"] == f"{noisy_x:.2f} (1/2)"
 
 
+@pytest.mark.slow
 def test_a_report_takes_in_every_page_of_runs(reported, workspace):
     """One real run is copied in SQL, as logging 1200 through MLflow would take a minute."""
     shutil.copy(reported.folder / "mlflow.db", workspace.folder)

@@ -169,6 +169,7 @@ def test_text_stays_text_in_markdown_and_csv(tmp_path):
     assert list(csv_file.read_csv(tmp_path / "runs.csv").label) == list(frame.label)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_latex_compiles_and_fits_its_pages(tmp_path):
     methods = [*reference.paper_scores().method.unique()[1:], "lrmf", "rctv_auto"]

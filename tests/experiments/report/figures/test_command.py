@@ -1,3 +1,7 @@
+import pytest
+
+
+@pytest.mark.slow
 def test_a_real_multirun_becomes_figures_and_a_page(project):
     project.add_method("shrink", "return weight * cube", weight=1.0)
     sweep = project.bench("-m", "method=shrink", "method.weight=0.5,0.8,1.0")

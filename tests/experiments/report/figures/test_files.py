@@ -28,6 +28,7 @@ def kinds_in(folder):
     return {entry["kind"] for entry in listed}
 
 
+@pytest.mark.slow
 def test_every_kind_is_written_as_png_and_pdf(made_up, tmp_path):
     label = r"$\frac{ & <b>"  # Matplotlib would fail on it as a formula.
     made_up.add_table(methods=["rctv", "lrmr"], display={}, dataset_label=label)
@@ -54,6 +55,7 @@ def test_every_kind_is_written_as_png_and_pdf(made_up, tmp_path):
         assert grey.min() < 50 and border.min() == 255, f"{figure.name} is empty or cut off"
 
 
+@pytest.mark.slow
 def test_the_same_runs_give_the_same_bytes(made_up, tmp_path):
     made_up.add_table()
     first, second = (
@@ -106,6 +108,7 @@ def test_a_run_without_extracts_is_named_under_the_others(made_up, tmp_path, unr
     assert ["stored extracts: LRMR." in figure.source for figure in drawn] == [True, True]
 
 
+@pytest.mark.slow
 def test_every_kind_that_is_asked_for_is_drawn_or_says_why(made_up, tmp_path, unrendered, capsys):
     made_up.add(display={})
     drawn = figures.write(made_up.runs, made_up, tmp_path, only=figures.KINDS)
@@ -119,6 +122,7 @@ def test_every_kind_that_is_asked_for_is_drawn_or_says_why(made_up, tmp_path, un
     assert "may not be published" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_bare_figures_have_a_columns_width_and_nothing_cut_off(made_up, tmp_path):
     made_up.add_table(cases="ef", display={}, noise_label="Band-wise Gaussian + impulses + stripes")
     only = ["complexity", "quality-time", "before-after"]

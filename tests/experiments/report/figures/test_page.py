@@ -57,6 +57,7 @@ def test_the_page_needs_no_other_file_and_text_stays_text(made_up, tmp_path):
     assert HOSTILE not in html and HOSTILE in unescape(html)
 
 
+@pytest.mark.slow
 def test_ours_stands_beside_the_papers_number_with_the_difference(made_up, tmp_path):
     made_up.add(noise="c")
     beside = written(made_up, tmp_path).partition("Ours beside the paper")[2]
@@ -65,6 +66,7 @@ def test_ours_stands_beside_the_papers_number_with_the_difference(made_up, tmp_p
     assert paper.CREDIT in unescape(beside)
 
 
+@pytest.mark.slow
 def test_a_sweeps_best_setting_is_named_and_listed_first(made_up, tmp_path):
     for tau, error in ((0.1, 0.1), (0.5, 0.01), (2, 0.05)):
         made_up.add(variant=f"tau={tau}", error=error)
@@ -73,6 +75,7 @@ def test_a_sweeps_best_setting_is_named_and_listed_first(made_up, tmp_path):
     assert re.findall(r'<th scope="row"[^>]*>RCTV \((.*?)\)', html)[0] == "tau=0.5"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(CHROMIUM is None, reason="needs chromium on PATH")
 def test_sorting_tabs_and_slider_in_a_browser(made_up, tmp_path):
     made_up.add_table(cases="c", methods=["rctv", "lrmr", "llrt", "partial"], display={})
