@@ -93,7 +93,7 @@ class Checks:
         return {key: entry[key] for key in ("published", *outputs)} | {"evidence": evidence}
 
     def _noise(self) -> dict[str, Any]:
-        cases = {}
+        cases: dict[tuple[str, ...], Record] = {}
         for run in sample.cheapest_first(self.runs):
             cases.setdefault((run["noise"], run["protocol"], run["noise_variant"]), run)
         published = self._version_in(NOISE_MODULE, list(cases.values()), "noise_version")
