@@ -18,6 +18,7 @@ _LEAST_RATE = 0.5  # of a band's mean; an estimate near 0 does not rule out a co
 _NO_NOISE = 4e-6  # of a band's range; float32 cannot tell less from rounding
 _MISFIT = 4  # times σ², from which the rounds' variance is mostly misfit
 _LEAST_KEPT = 0.1  # keeps σ finite
+_TEXTURE_SHARE = 0.03  # of a band's values
 _NOTABLE_SLOPE = 0.5  # of the mean variance, over a band's range
 _NOTABLE_SHARE = 0.01  # of a band's values, from which impulses or clipping are named
 
@@ -77,6 +78,14 @@ class SceneModel:
         """For each working band, whether it has no noise, or none that can be told."""
         noiseless = self._working_sigma < _NO_NOISE
         return noiseless if self.unresolved is None else noiseless | self.unresolved
+
+    @property
+    def has_impulses(self) -> Array:
+        """For each working band, whether its outliers count. Fine texture has a few of its own."""
+        textured = (
+            np.zeros(len(self.bands.used), bool) if self.unresolved is None else self.unresolved
+        )
+        return np.asarray(~textured | (self.rejected_share > _TEXTURE_SHARE))
 
     @property
     def passed_bands(self) -> Array:

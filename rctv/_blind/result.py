@@ -82,7 +82,7 @@ def assemble(
 
     def explain(span: slice) -> None:
         own, dead = flags[span], dead_columns | dead_rows[span, :, None]
-        impulse = state.outliers[span] & ~dead
+        impulse = state.outliers[span] & ~dead & model.has_impulses[:, None]
         own *= np.uint8(Flag.BEYOND_NOISE)
         mark(own, (striped[0] | striped[1].T[span, :, None]) & ~as_it_is & repair, Flag.STRIPE)
         mark(own, dead, Flag.DEAD_LINE)

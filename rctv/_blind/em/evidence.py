@@ -77,7 +77,8 @@ def judge(state: EmState, fit: AdjacentBands, struck: Array) -> Verdict:
     clear = alone & (better > _CLEARLY_BETTER) & (off_line == 0)
     lone = clear & (in_pixels == 0)
     share = np.bincount(band[alone], minlength=bands) / pixels
-    common = np.bincount(band[alone & (in_pixels <= 1)], minlength=bands) / pixels > _COMMON
+    scattered = alone & (better > 2 * _BETTER) & (in_pixels <= 1)
+    common = np.bincount(band[scattered], minlength=bands) / pixels > _COMMON
     touching = common | (np.bincount(band[lone], minlength=bands) >= _LONE_IN_BAND)
     touching |= touching.mean() > _MANY_OF_THE_BANDS
     in_patch = np.maximum(_witnesses_needed(share, share / 2, _PIXELS), _PATCH)
@@ -161,11 +162,11 @@ def _hear(
             continue
         background, scatter = _background(cubes, fit, row, band, column, scratch), fit.scatter[band]
         misfit = _own_part(cubes, fit, row, band, column) - background
-        # Beside a saturated band, e rests on a guess.
-        guessed = (
-            plateaus[row, fit.bands[0, band], column] | plateaus[row, fit.bands[1, band], column]
-        )
-        found[0, index] = 0 if guessed else (abs(misfit) - abs(misfit - deviation)) / scatter
+        better = (abs(misfit) - abs(misfit - deviation)) / scatter
+        for other in (fit.bands[0, band], fit.bands[1, band]):
+            if np.isnan(cubes.measured[row, other, column]):  # then e rests on a guess
+                better = 0 if plateaus[row, other, column] else min(better, 1)
+        found[0, index] = better
 
         in_bands, size = 0, _WITNESS_SHARE * abs(deviation)
         for other in range(max(band - 2, 0), min(band + 3, bands)):

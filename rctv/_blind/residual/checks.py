@@ -27,7 +27,7 @@ _FAR = 10  # τ, by which an invented value has moved and now stands out
 _MISTAKES = 0.1  # of a band's far moves; where impulses touch, some repairs go wrong
 _MOST = 0.5
 _STRIPED = 0.3  # the agreement in sign along a line; a scene's own lines are too few for it
-_NO_IMAGE = 0.1  # the correlation between neighbouring pixels
+_NO_IMAGE = 0.2  # the correlation between neighbouring pixels
 
 _SAMPLE_VALUES, _FEWEST_PIXELS = 1 << 17, 2048
 _ALONG = 10  # pixels between two points of a stripe

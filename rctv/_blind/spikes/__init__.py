@@ -22,7 +22,6 @@ _WIDEST = 5  # bands above the shoulder; or at half the height, if that is over 
 _SURE = 15.0  # σ
 _PEAK_AT_END = 3.0  # usual steps between pixels, where the spectrum gives a baseline on one side
 _FLICKERS, _FLICKER_SHARE = 3, 0.08  # narrow peaks as high, from which a pixel is merely faulty
-_GATHERED = 3  # times the spikes that a band has on average, and one more
 _REACH = 8  # bands from the middle; those beyond `CORE` give the baseline
 _OFFSETS = np.arange(-_REACH, _REACH + 1)
 _BELOW, _ABOVE = _OFFSETS < -CORE, _OFFSETS > CORE
@@ -48,11 +47,7 @@ def find_spikes(cube: Array) -> Array:
     least = np.where(scale.impulse_share**_WIDEST < _BY_CHANCE, _SHOULDER * scale.noise, np.inf)
     places = candidates(cube, scale.centre, scale.unit, least)
     parts = np.array_split(places, len(places) * bands // _AT_ONCE + 1)
-    found = _merged(np.concatenate([_confirmed(cube, scale, part) for part in parts]))
-    # Cosmic rays strike any band. What gathers in a few is a line of the scene.
-    hits = np.bincount(values_of(found)[2], minlength=bands)
-    middle = (found["first_band"] + found["last_band"]) // 2
-    return found[hits[middle] <= _GATHERED * (1 + hits.mean())]
+    return _merged(np.concatenate([_confirmed(cube, scale, part) for part in parts]))
 
 
 def values_of(spikes: Array) -> tuple[Array, Array, Array]:
@@ -125,6 +120,9 @@ def _confirmed(cube: Array, scale: _Scale, places: Array) -> Array:
     # At an end of the spectrum, a pixel on an edge may turn from one side's level to the other's.
     rivalled = ((around > 0.8 * peak[..., None]) & run[:, None]).any(axis=(1, 2))
     real &= ~(one_sided & (rivalled | (peak[:, 0] < _PEAK_AT_END)))
+    # A ray only adds. A peak that has drifted leaves as deep a hole beside it.
+    sizes = np.nan_to_num(own * scale.unit[(band[:, None] + _OFFSETS).clip(0, cube.shape[2] - 1)])
+    real &= -sizes.min(axis=1, initial=0) < (sizes * run).max(axis=1, initial=0) / 2
     spikes = np.empty(len(row), SPIKE)
     spikes["row"], spikes["column"] = row, column
     spikes["first_band"], spikes["last_band"] = band - before, band + after

@@ -70,7 +70,8 @@ def sample_lines(
         aligned = _alignment(views, reader[None])[len(scores) // 2] > _HINT_ERRORS
     if not slope:
         covariance = step_covariance(views, lag=_LAGS[0])
-        sigma = 1 / np.sqrt(np.diag(np.linalg.inv(covariance)))
+        precision = np.linalg.inv(covariance)  # without the stripes, which it would hide
+        sigma = 1 / np.sqrt(np.diag(precision))
     vectors = np.linalg.eigh(covariance / np.outer(sigma, sigma))[1][:, -_EDGE_IMAGES:]
     edges = (vectors.T / sigma).astype(np.float32)
     lines = Lines(along_rows, slope, sigma, edges, tracer if slope else None)

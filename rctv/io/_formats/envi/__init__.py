@@ -21,6 +21,7 @@ from rctv.io._fields.envi_header import DATA_SUFFIXES
 from rctv.io._formats.envi import output
 from rctv.io._formats.envi.esri import is_esri, open_esri
 from rctv.io._formats.envi.output import ORDERS, TYPES
+from rctv.io._formats.envi.plausibility import better_layout
 from rctv.io._gdal.dataset import dataset, spans
 from rctv.io._gdal.side_files import add_aux, add_product_xml, header_of, sibling
 from rctv.io._gdal.tags import header_metadata
@@ -109,6 +110,11 @@ def open_envi(request: Request) -> Source:
             notes.append(
                 f"{data.name} holds {size} bytes, but its header describes only {layout.end}. "
                 "The rest is not read: check the sizes and the data type."
+            )
+        if line := better_layout(data, layout, ORDERS):
+            notes.append(
+                f"As {header.name} describes them, the values look like noise. They make a far "
+                f"smoother cube with '{line}', so check the header's byte order and interleave."
             )
     opener = (lambda: gzip.open(data)) if zipped else None  # noqa: SIM115
     source = EnviSource(data, f"ENVI, {interleave}", layout, opener)
