@@ -81,7 +81,7 @@ def test_a_killed_sweep_is_finished_by_the_same_command(project):
     project.add_method(
         "mortal",
         "with open('calls', 'a') as log: log.write(str(step))\n"
-        "    if open('calls').read() == '123': os.kill(os.getpid(), 9)\n"
+        "    if open('calls').read() == '123': os.kill(os.getppid(), 9); os._exit(1)\n"
         "    return cube",
         step=0,
     )

@@ -92,7 +92,7 @@ def test_a_report_can_be_narrowed(reported):
         ("--experiment other", "no experiment named 'other'"),
         ("--tables cave*", f"There are: {TABLE}"),
         ("--from-csv missing.csv", "Cannot read runs from missing.csv"),
-        (f"--from-csv report/tables/{TABLE}.csv", "has no column 'dataset'"),
+        (f"--from-csv report/tables/{TABLE}.csv", "columns dataset, method"),
         ("--out mlflow.db", "Choose another folder"),
         ("--with-published missing.csv", "Cannot read runs from missing.csv"),
         ("--with-published report", "runs.csv is an input"),
