@@ -10,10 +10,9 @@ from rctv._blind.em import Progress
 from rctv._blind.em.state import EmState
 from rctv._blind.model import SceneModel
 from rctv._blind.prior_adapters import denoise_binned, denoise_coloured
-from rctv._blind.survey.counts import keep_totals
 from rctv._blind.survey.samples import typical_size
 from rctv._cube import Array
-from rctv._runtime.threads import for_blocks, for_rows
+from rctv._runtime.threads import for_blocks
 from rctv.priors._adapter import on_bil
 from rctv.priors._nonlocal import nonlocal_low_rank
 from rctv.priors._tv import total_variation
@@ -37,6 +36,7 @@ def estimate_signal(
 ) -> Array:
     """The estimate as (rows, bands, columns). It takes the place of the pseudo-observations."""
     assert model.basis is not None
+    state.restore_plateaus()
     images, variance = state.project(model.basis), state.relative_variance
     apply = partial(_apply_prior, prior=prior, progress=progress)
     if model.correlation.spatial is not None:
@@ -111,19 +111,3 @@ def _compose(state: EmState, model: SceneModel, basis: Basis, images: Array) -> 
     for_blocks(compose_rows, len(images), block=4)
     if not state.present.any():
         state.pseudo[...] = np.nan
-
-
-def keep_in_range(estimate: Array, measured: Array, model: SceneModel) -> None:
-    """In place, clip each band where its measurements were clipped, and keep counts' totals."""
-    side, value = model.bands.limit_side, model.bands.saturation
-    lower = np.where(side < 0, value, -np.inf).max(axis=1, keepdims=True).astype(np.float32)
-    upper = np.where(side > 0, value, np.inf).min(axis=1, keepdims=True).astype(np.float32)
-
-    def clip(span: slice) -> None:  # a measurement beyond a limit shows that it is none
-        np.maximum(estimate[span], np.fmin(lower, measured[span]), out=estimate[span])
-        np.minimum(estimate[span], np.fmax(upper, measured[span]), out=estimate[span])
-
-    if side.any():
-        for_rows(clip, estimate.shape)
-    if model.is_counts:
-        keep_totals(estimate, measured, model.bands.zero)

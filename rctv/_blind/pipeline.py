@@ -8,13 +8,14 @@ import numpy as np
 from rctv._blind import em, features, spikes
 from rctv._blind.em import Progress
 from rctv._blind.em.state import EmState
-from rctv._blind.estimate import PriorChoice, estimate_signal, keep_in_range
+from rctv._blind.estimate import PriorChoice, estimate_signal
 from rctv._blind.flags import Flag
 from rctv._blind.known_noise import KnownNoise, bound_each_value, set_levels, with_known_noise
 from rctv._blind.model import SceneModel
 from rctv._blind.residual import checks
 from rctv._blind.residual.bound import bound
 from rctv._blind.result import Restoration, assemble, sound_measurements, untouched
+from rctv._blind.survey.counts import keep_totals
 from rctv._blind.survey.enlarged import CoarseGrid
 from rctv._cube import Array, working_dtype
 from rctv._runtime.threads import single_threaded_blas
@@ -104,7 +105,8 @@ def restore(
             measured = sound_measurements(state, model)
             if prior is not None:
                 features.give_back(measured, estimate, model, state.local_level)
-            keep_in_range(estimate, measured, model)
+            if model.is_counts:
+                keep_totals(estimate, measured, model.bands.zero)
             overruled = bound(measured, estimate, model, state.local_level)
             if not repair:  # the stripes go back in
                 estimate += np.nan_to_num(model.bands.to_bil(cube) - measured)

@@ -95,8 +95,13 @@ def assemble(
     flags[..., bands.source < 0] = Flag.NOT_DENOISED
     denoised = bands.from_bil(estimate, cube)
 
+    # No result lies beyond all its band's measurements, so a clipped band stays within its limit.
+    lower, upper = (f.reduce(f.reduce(cube)).astype(denoised.dtype) for f in (np.fmin, np.fmax))
+    lower, upper = np.nan_to_num(lower, nan=-np.inf), np.nan_to_num(upper, nan=np.inf)
+
     def keep(span: slice) -> None:
         own, invalid = flags[span], ~np.isfinite(cube[span])
+        denoised[span].clip(lower, upper, out=denoised[span])
         np.copyto(own, np.uint8(Flag.INVALID), where=invalid)
         if not repair:
             np.copyto(

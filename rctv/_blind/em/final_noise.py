@@ -39,7 +39,6 @@ def with_final_noise(
         local_level.renew(state, final=True)
 
     steady = [steady_part(state, observed * (1 - model.rejected_share)) for state in states]
-    whole = moments([state.without_stripes(state.present) for state in states])
     calm = moments(steady, SAMPLE_VALUES)
     unshared, finest = unshared_variances(calm)
     floor, unresolved = finest_scale(
@@ -62,6 +61,9 @@ def with_final_noise(
     if correlation.sigma is None:  # the steady pixels need not be as noisy as the others
         variance *= _mean_variance(states) / _mean_variance(steady)
 
+    for state in states:
+        state.restore_plateaus()
+    whole = moments([state.without_stripes(state.present) for state in states])
     for _ in range(3):
         if correlation.sigma is None:
             basis = fit_basis(whole, observed, variance, cautious=False)

@@ -118,6 +118,10 @@ class EmState:
     def fit_adjacent_bands(self) -> None:
         self.adjacent = fit_adjacent_bands(self.pseudo, self.present)
 
+    def restore_plateaus(self) -> None:
+        """Put the plateaus back in z. They say nothing of the noise, but are part of the scene."""
+        self.pseudo[self.faults.plateaus] = self.faults.plateau_values
+
     def limit_growth(self, growth: float) -> None:
         """Keep only this share of the variance's dependence on the signal."""
         self.relative_variance += np.float32(1 - growth) * (

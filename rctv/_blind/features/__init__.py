@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rctv._blind.features.matched_filters import search
+from rctv._blind.features.materials import class_means
 from rctv._blind.features.pursuit import pursue
 from rctv._blind.model import SceneModel
 from rctv._blind.noise.variance import VarianceLaw
@@ -35,6 +36,21 @@ def give_back(measured: Array, estimate: Array, model: SceneModel, local_level: 
         limits = model.bands.saturation[band, model.bands.limit_side[band] != 0, None, None]
         gaps = np.abs(estimate[:, band] - limits).min(axis=0, initial=np.inf)
         residual[:, band] *= gaps > _NEAR_LIMIT * law.sigma_at(estimate[:, band], band)
+    spatial = model.correlation.spatial
+    classes, means = class_means(residual, estimate, 1 if spatial is None else spatial.of_sums(8))
+
+    def add(change: Array, span: slice) -> None:
+        if change.any():
+            sigma = law.sigma_at(estimate[span].mT).mT * np.sqrt(local_level[span, None])
+            estimate[span] += change * sigma
+
+    def move_shared(span: slice) -> None:
+        change = means[:, classes[span]].swapaxes(0, 1) * (residual[span] != 0)
+        add(change, span)
+        residual[span] -= change
+
+    if means.any():
+        for_rows(move_shared, residual.shape)
     given = np.empty_like(residual)
     hits = search(
         residual, *_scene_of(residual, estimate, law), given, gaussian=not model.is_counts
@@ -45,13 +61,7 @@ def give_back(measured: Array, estimate: Array, model: SceneModel, local_level: 
         return
     given.fill(0)
     pursue(hits[np.lexsort((-np.abs(hits["score"]), hits["in_input"]))], residual, given)
-
-    def add(span: slice) -> None:
-        if given[span].any():
-            sigma = law.sigma_at(estimate[span].mT).mT * np.sqrt(local_level[span, None])
-            estimate[span] += given[span] * sigma
-
-    for_rows(add, given.shape)
+    for_rows(lambda span: add(given[span], span), given.shape)
 
 
 def _scene_of(

@@ -17,10 +17,12 @@ class PlainFaults:
     dead_columns: Array  # (bands, columns)
     dead_rows: Array  # (rows, bands)
     plateaus: Array  # (rows, bands, columns)
+    plateau_values: Array  # in the order of their places
 
     @classmethod
     def none(cls, shape: tuple[int, ...]) -> "PlainFaults":
-        return cls(np.zeros(shape[1:], bool), np.zeros(shape[:2], bool), np.zeros(shape, bool))
+        columns, rows, plateaus = (np.zeros(part, bool) for part in (shape[1:], shape[:2], shape))
+        return cls(columns, rows, plateaus, np.zeros(0, np.float32))
 
 
 def set_aside(bil: Array, saturation: Array) -> PlainFaults:
@@ -42,8 +44,9 @@ def set_aside(bil: Array, saturation: Array) -> PlainFaults:
             range(len(saturation)),
         )
         _mark_saturated_pixels(bil, saturation, plateaus)
-        np.copyto(bil, np.nan, where=plateaus)
-    return PlainFaults(dead_columns, dead_rows, plateaus)
+    values = bil[plateaus]
+    bil[plateaus] = np.nan
+    return PlainFaults(dead_columns, dead_rows, plateaus, values)
 
 
 def _mark_saturated_pixels(bil: Array, saturation: Array, plateaus: Array) -> None:

@@ -19,6 +19,7 @@ _MIN_SHARE = 0.02  # of the best band's valid values
 _SPARSE_COUNTS = 1.0  # a voxel, on average
 _MOST_CODES = 64  # distinct values
 _PATCHY = 0.4  # of the way from chance to certainty, that a code's neighbour has the same code
+_FLAT = 0.99  # of its pixels have one value, in a band that is merely flat
 _FEW_CODES, _MANY_TIMES = 8, 16  # codes need no patches, if most bands have so many times as many
 _LIMIT = 1e6  # spreads from the median; keeps a wild value's square inside float32
 
@@ -158,7 +159,7 @@ def _code_bands(pixels: Array, samples: Sequence[Array], is_counts: bool) -> Arr
         left, right = (np.concatenate([p[:, s].ravel() for p in planes]) for s in np.s_[:-2, 2:])
         valid = np.isfinite(left) & np.isfinite(right)
         values, counts = np.unique(left[valid], return_counts=True)
-        if len(values) > 1:
+        if len(values) > 1 and counts.max() < _FLAT * counts.sum():
             # The commonest value is left out, since a dark band is zero in patches too.
             others = valid & (left != values[counts.argmax()])
             same, chance = np.mean(left[others] == right[others]), np.sort(counts)[-2] / valid.sum()
