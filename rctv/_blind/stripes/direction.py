@@ -8,7 +8,6 @@ from scipy.fft import irfft2, rfft2
 from scipy.ndimage import median_filter
 
 from rctv._blind.stripes.pattern import Lines
-from rctv._blind.stripes.profiles import readmit_lines
 from rctv._blind.survey.scaling import Bands
 from rctv._blind.survey.windows import SampleWindow
 from rctv._cube import Array
@@ -76,10 +75,6 @@ def sample_lines(
     edges = (vectors.T / sigma).astype(np.float32)
     lines = Lines(along_rows, slope, sigma, edges, tracer if slope else None)
     shifts = [lines.shifts(view) for view in views]
-    if slope:
-        views = [view.copy() for view in views]
-        for view, shift in zip(views, shifts, strict=True):
-            readmit_lines(view, shift, sigma, np.full(len(sigma), np.inf))
     return LineSample(views, shifts, lines, precision, aligned)
 
 

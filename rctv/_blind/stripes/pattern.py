@@ -11,13 +11,11 @@ from rctv._blind.stripes.profiles import (
     STRIPS,
     line_means,
     measure_profiles,
-    readmit_lines,
     track_lines,
 )
 from rctv._blind.survey.windows import SampleWindow
 from rctv._cube import Array
 
-_LARGEST_FAULT = 7  # standard deviations; the filter would take a larger one for the scene
 _MAX_LOG_GAIN = 1.0  # a line beyond it has failed, and dividing would only amplify its noise
 
 
@@ -92,9 +90,6 @@ class PatternRemoval:
         pattern, view, shifts = self.pattern, self._view, self._shifts
         if min(view.present.shape) < 2 * STRIPS or not view.present.any():
             return
-        if pattern.lines.slope:
-            largest = _LARGEST_FAULT * np.sqrt(pattern.prior.variance)
-            readmit_lines(view, shifts, pattern.lines.sigma, largest)
         origin = regressor_origin(pattern.effect, pattern.zero, view, shifts)
         profiles = measure_profiles(view, shifts, pattern.lines.edges, origin)
         # What was absorbed shows how large the faults are, which few lines could not.

@@ -14,7 +14,6 @@ from rctv._cube import Array
 
 STRIPS = 4  # parts of each line's length, whose scatter shows the error that the scene causes
 _SMOOTH_ROWS = 3  # over which a difference's energy is averaged, so that noise sways it less
-_REJECTED_SHARE = 0.3  # of a line's values, on one side, which impulses do not reach
 _DRIFT_MEMORY = 0.8  # of the running mean of the shifts' departure from the slope
 
 
@@ -84,24 +83,6 @@ def line_means(window: SampleWindow, shifts: Array) -> Array:
         total[:-1, shift : shift + columns] += row * present
         total[-1, shift : shift + columns] += present
     return total[:-1] / total[-1].clip(1)
-
-
-def readmit_lines(window: SampleWindow, shifts: Array, sigma: Array, largest: Array) -> None:
-    """Take back the values of lines whose offset is so large that they passed for outliers.
-
-    Those further off than each band's `largest` offset stay outliers.
-    """
-    _, bands, columns = window.pseudo.shape
-    rows = list(zip(window.measured, window.pseudo, shifts, strict=True))
-    votes = np.zeros((bands + 1, columns + int(shifts.max())), np.float32)
-    for measured, pseudo, shift in rows:
-        lost = (measured - pseudo) / sigma[:, None]
-        votes[:-1, shift : shift + columns] += 1.0 * (lost > 1) - (lost < -1)
-        votes[-1, shift : shift + columns] += 1
-    chosen = np.abs(votes[:-1]) > _REJECTED_SHARE * votes[-1] + 2
-    for measured, pseudo, shift in rows:
-        within = np.abs(measured - pseudo) < largest[:, None]
-        np.copyto(pseudo, measured, where=chosen[:, shift : shift + columns] & within)
 
 
 def track_lines(window: SampleWindow, slope: float, tracer: Array) -> Array:
