@@ -22,7 +22,7 @@ from rctv._blind.survey.enlarged import CoarseGrid
 from rctv._cube import Array
 
 # Fitted on the tuning scenes by `benchmarks/uncertainty.py --calibrate`, in the order of `terms`.
-WEIGHTS = (0.56, 1.1, 0.24, 0.053, 0.0004, 0.059, 0.023, 0.08)
+WEIGHTS = (0.35, 1.1, 0.12, 0.029, 0.00099, 0.088, 0.026, 0.1)
 
 _NEAR, _WIDE = (3, 3, 5), (9, 9, 1)  # rows, columns and bands of the means of the squared error
 _MOST_MISSING = 0.75  # of its bands; a pixel that lacks more is guessed from its neighbours

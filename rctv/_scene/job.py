@@ -236,7 +236,7 @@ class Job:
 
     def _layer_output(self, name: str, path: str | Path) -> Output:
         source = self._source
-        # A difference keeps the scale of the stored values, but not their offset.
+        # A difference, or an error, keeps the scale of the stored values, but not their offset.
         metadata = replace(source.metadata, nodata=np.nan, offsets=None)
         dtype = widest_float_type(source.dtype)
         if name == "flags":

@@ -1,7 +1,9 @@
 """Error bars, flags and known noise, from Python and from the command."""
 
 import json
+import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -202,3 +204,18 @@ def test_tiles_take_their_own_sigma_and_give_error_bars(clean, tmp_path, monkeyp
     error = np.load("b.npy") - clean
     assert rms(error) == pytest.approx(rms(restore(cube, noise=sigma).denoised - clean), rel=0.05)
     assert 0.92 < np.mean(abs(error) < 1.96 * np.load("u.npy")) < 0.99
+
+
+def test_the_manuals_detector_is_no_worse_on_the_denoised_cube(clean):
+    page = (Path(__file__).parents[2] / "docs" / "error-bars.md").read_text("utf-8")
+    exec(re.search(r"## Detectors.*?```python\n(.*?)```", page, re.DOTALL)[1], recipe := {})
+    marked, target = np.zeros(clean.shape[:2], bool), 0.4 + 0.3 * np.sin(np.arange(20) * 1.3)
+    marked[3::7, 4::9] = True
+    cube = noisy(np.where(marked[..., None], 0.85 * clean + 0.15 * target, clean))
+    result = restore(cube)
+
+    def area(values, sigma):
+        scores = recipe["ace"](values, target, sigma)
+        return np.mean(scores[marked][:, None] > scores[~marked])
+
+    assert area(result.denoised, result.noise.sigma) >= area(cube, np.zeros(20)) - 0.01 > 0.8
