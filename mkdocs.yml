@@ -47,6 +47,7 @@ nav:
       - compare-a-method.md
   - Denoising:
       - denoise-files.md
+      - error-bars.md
       - formats.md
       - blind.md
       - solver.md

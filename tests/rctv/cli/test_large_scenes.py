@@ -73,8 +73,10 @@ def test_a_worker_killed_on_the_way_changes_nothing(
     rctv, least_memory, wide_scene, cluster, monkeypatch
 ):
     client, workers = cluster
-    options = f"--prior tv --memory {least_memory('denoise wide.hdr here.npy --prior tv')}"
+    options = "--prior tv --keep-bands 3 --no-repair --noise 0.05 --uncertainty u.npy --overwrite"
+    options += f" --report report.html --memory {least_memory(f'denoise wide.hdr a.npy {options}')}"
     here = rctv(f"denoise wide.hdr here.npy {options}")
+    uncertainty = np.load("u.npy")
     killed, wait_for_workers = [], Cluster._wait_for_workers
 
     def kill_a_busy_worker(self):
@@ -89,6 +91,7 @@ def test_a_worker_killed_on_the_way_changes_nothing(
     there = rctv(f"denoise wide.hdr there.npy {options} --scheduler {address}")
     assert killed and len(client.nthreads()) == 1
     np.testing.assert_allclose(np.load("there.npy"), np.load("here.npy"), atol=1e-5)
+    np.testing.assert_allclose(np.load("u.npy"), uncertainty, atol=1e-5)
     assert there.out.splitlines()[:-1] == here.out.splitlines()[:-1]
 
     for worker in workers.values():
