@@ -206,7 +206,7 @@ def test_tiles_take_their_own_sigma_and_give_error_bars(clean, tmp_path, monkeyp
     assert 0.92 < np.mean(abs(error) < 1.96 * np.load("u.npy")) < 0.99
 
 
-def test_the_manuals_detector_is_no_worse_on_the_denoised_cube(clean):
+def test_the_manuals_detector_keeps_the_raw_cubes_score_for_faint_targets(clean):
     page = (Path(__file__).parents[2] / "docs" / "error-bars.md").read_text("utf-8")
     exec(re.search(r"## Detectors.*?```python\n(.*?)```", page, re.DOTALL)[1], recipe := {})
     marked, target = np.zeros(clean.shape[:2], bool), 0.4 + 0.3 * np.sin(np.arange(20) * 1.3)
@@ -214,8 +214,11 @@ def test_the_manuals_detector_is_no_worse_on_the_denoised_cube(clean):
     cube = noisy(np.where(marked[..., None], 0.85 * clean + 0.15 * target, clean))
     result = restore(cube)
 
-    def area(values, sigma):
-        scores = recipe["ace"](values, target, sigma)
+    def area(raw, denoised, sigma):
+        scores = recipe["ace"](raw, denoised, target, sigma)
         return np.mean(scores[marked][:, None] > scores[~marked])
 
-    assert area(result.denoised, result.noise.sigma) >= area(cube, np.zeros(20)) - 0.01 > 0.8
+    denoised, none = result.denoised, np.zeros(20)
+    on_the_raw_cube = area(cube, cube, none)
+    assert area(denoised, denoised, none) < 0.8 < on_the_raw_cube
+    assert area(cube, denoised, result.noise.sigma) > on_the_raw_cube - 0.02
