@@ -77,3 +77,4 @@ nav:
   - Development:
       - architecture.md
       - CONTRIBUTING.md
+      - CHANGELOG.md

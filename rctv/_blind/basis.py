@@ -87,7 +87,7 @@ def basis_for(found: Moments, observed: Array, sigma: Array, correlation: Correl
 
 
 def _wide_share(found: Moments, shares: _Shares) -> float:
-    """With fewer wide sums than bands, each would stand out as a direction of its own."""
+    """Weigh the wide sums down if they are fewer than the bands, or each would be a direction."""
     return shares.wide * min(1, found.wide_count / len(found.mean))
 
 

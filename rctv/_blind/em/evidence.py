@@ -103,7 +103,7 @@ def _witnesses_needed(share: Array, chance: Array, count: int) -> Array:
 
 @leaf_kernel
 def _measurement(cubes: _Cubes, row: int, band: int, column: int) -> float:
-    """Less its lines' offsets; NaN if it is missing, on a failed line or a known impulse."""
+    """Return a value less its lines' offsets, or NaN if it is missing, failed or struck."""
     y = cubes.measured[row, band, column]
     if y == cubes.struck[band, 0] or y == cubes.struck[band, 1]:
         return np.nan

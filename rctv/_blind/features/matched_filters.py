@@ -100,7 +100,7 @@ class _Bank:
         self.excess = np.ones(len(self._lengths))
 
     def scan(self, size: _Size, residual_excess: Array | None = None) -> Array:
-        """`residual_excess` is the residual's own, if `size` holds the estimate too."""
+        """Find the hits at one size. If it holds the estimate too, give the residual's excess."""
         bumps, linear, energies = self._bumps, self._linear, self._energies
         noise = self._noise(size)
         scales = 1 / noise[: bumps.bands]
@@ -156,7 +156,7 @@ class _Bank:
 
 
 def _coarse_sizes(values: Array, quiet: Array, scene: Array, kept: Array) -> Iterator[_Size]:
-    """From the first of them, each twice as wide and half as dense as the one before."""
+    """Yield the wide blobs' responses, each twice as wide and half as dense as the last."""
     (rows, columns), radius = quiet.shape, _FINE_RADIUS
     for step in (2 << size for size in range(_COARSE_SIZES)):
         radius = float(np.hypot(radius, 1.56 * step / 2))

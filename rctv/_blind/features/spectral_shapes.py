@@ -77,7 +77,7 @@ class Bumps:
         return self.centres[lines, None] + np.arange(-2 * int(width), 2 * int(width) + 1)
 
     def weights(self, lines: Array, bands: Array) -> Array:
-        """Of each bump at its row of `bands`, which are near its centre."""
+        """Return each bump's weights at its row of `bands`, which are near its centre."""
         return np.asarray(self._combs[lines[:, None], bands % _PERIOD])
 
 

@@ -138,7 +138,7 @@ def _repeats(window: SampleWindow, sigma: Array) -> float:
 
 
 def _block_spectra(window: SampleWindow, sigma: Array) -> _Blocks:
-    """Of the window's complete blocks, in units of σ."""
+    """Transform the window's complete blocks with the DCT, in units of σ."""
     down, across = (length // _BLOCK for length in window.present.shape)
     rows, columns, shape = down * _BLOCK, across * _BLOCK, (down, _BLOCK, across, _BLOCK)
     complete = window.present[:rows, :columns].reshape(shape).mean(axis=(1, 3)) > _COMPLETE

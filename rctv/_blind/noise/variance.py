@@ -52,7 +52,7 @@ class BandNoise(NamedTuple):
     clipped_share: Array  # of the band's values
 
     def variance_at(self, signal: Array) -> Array:
-        """For (bands, count) values of the signal."""
+        """Return the noise's variance at (bands, count) values of the signal."""
         line = self.intercept[:, None] + self.slope[:, None] * signal
         return np.maximum(line, self.least_variance[:, None])
 

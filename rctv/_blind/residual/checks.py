@@ -139,7 +139,7 @@ def gather(cube: Array, denoised: Array, result: Restoration | None) -> Residual
 
 
 def _neighbour_products(spectra: list[Array]) -> Array:
-    """Σ y², Σ y·y below and Σ y·y beside, for y as the mean rank of a pixel's values."""
+    """Σ y², Σ y·y below and Σ y·y beside, for y as the sign of a pixel's contrast."""
     whole = np.isfinite(spectra).any(axis=2).all(axis=0)
     if not whole.any():
         return np.zeros(3)

@@ -145,7 +145,7 @@ def _flicker(cube: Array, scale: _Scale, row: Array, column: Array, band: Array)
 
 
 def _merged(spikes: Array) -> Array:
-    """Sorted, and with the runs of a pixel that overlap as one."""
+    """Sort the spikes, and join those of one pixel that overlap."""
     merged: list[tuple[int, int, int, int]] = []
     for row, column, first, last in sorted(spikes.tolist()):
         if merged and merged[-1][:2] == (row, column) and first <= merged[-1][3]:

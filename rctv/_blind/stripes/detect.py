@@ -94,7 +94,7 @@ def _gather(halves: list[Array], precision: Array) -> _Evidence:
 
 
 def _shared_variance(found: _Evidence, flat: Array) -> float:
-    """Of stripes with the spectrum `flat`, fitted beside the bands' own; 0 if there are none."""
+    """Fit the variance of shared stripes with the spectrum `flat`; 0 if there are none."""
     reader = found.weight @ flat / (flat @ found.weight @ flat)
     own = band_variances(found.covariance, found.weight)
     mimic = band_variances(np.outer(flat, flat), found.weight)  # what `own` takes of such stripes
@@ -109,7 +109,7 @@ def _shared_variance(found: _Evidence, flat: Array) -> float:
 
 
 def _own_variances(found: _Evidence, shared: Array, dense_only: bool) -> Array:
-    """Of each band's stripes. Sparse upright ones are left to the test of single lines."""
+    """Fit each band's stripe variance. Sparse upright stripes are left to `LineFaults`."""
     weight, covariance = found.weight, found.covariance - np.outer(shared, shared)
     seen = weight @ covariance @ weight / np.sqrt(np.outer(np.diag(weight), np.diag(weight)))
     if np.trace(seen, 1) >= _SMOOTH_SPECTRUM * np.trace(seen):

@@ -75,7 +75,7 @@ def _spectrum(steps: Array) -> Array:
 
 
 def _wiener(steps: list[_Steps], covariance: Array) -> Array:
-    """Σ(Σ + E)⁻¹·profile in each bin, from whichever profile has the smaller error E there."""
+    """Estimate θ as Σ(Σ + E)⁻¹·profile in each bin, from the profile with the smaller error E."""
     spectra = np.array([_spectrum(part.value) for part in steps])
     scatter = np.array([np.square(_spectrum(part.errors)).sum(axis=0) for part in steps])
     faults, directions, start = np.zeros_like(spectra[0]), np.arange(len(covariance)), 1

@@ -8,6 +8,10 @@ from rctv._cube import Array
 from rctv._runtime.threads import for_blocks, map_threads, row_runs
 
 _MIN_LINE = 8  # valid values; fewer can be equal by chance
+_WHOLLY = 0.98  # of its pairs of neighbours are equal in a dead line
+_MOSTLY, _LONG_LINE = 0.7, 32  # suffice in a line of so many pairs,
+_RARELY = 0.1  # if under this share are equal in the other lines
+_MOST_LINES = 0.8  # are constant only in a band that is no image
 _BORDER_WIDTH = 8  # lines; a detector seldom loses more side by side
 _SATURATED_PIXEL_ERRORS = 5  # beyond the half of its bands that noise clips in a black pixel
 
@@ -62,12 +66,12 @@ def _mark_saturated_pixels(bil: Array, saturation: Array, plateaus: Array) -> No
 
 
 def _dead(pairs: Array, repeats: Array) -> Array:
-    """From each line's valid pairs of neighbours, and how many of those are equal."""
-    constant = (pairs >= _MIN_LINE - 1) & (repeats >= 0.7 * pairs)
+    """Tell the dead lines from their valid pairs of neighbours, and how many are equal."""
+    constant = (pairs >= _MIN_LINE - 1) & (repeats >= _MOSTLY * pairs)
     others = (repeats * ~constant).sum(axis=1) / np.maximum((pairs * ~constant).sum(axis=1), 1)
     # Lines that are dead the other way, or impulses on top, break some of a dead line's pairs.
-    constant &= (repeats >= 0.98 * pairs) | ((others < 0.1)[:, None] & (pairs >= 32))
-    noisy = (others < 0.5) & (constant.sum(axis=1) < 0.8 * (pairs > 0).sum(axis=1))
+    constant &= (repeats >= _WHOLLY * pairs) | ((others < _RARELY)[:, None] & (pairs >= _LONG_LINE))
+    noisy = (others < 0.5) & (constant.sum(axis=1) < _MOST_LINES * (pairs > 0).sum(axis=1))
     # A wide strip that is constant in most bands is a border, and will be found as a plateau.
     shared = np.append(constant.mean(axis=0) > 0.5, False)
     for start, stop in np.flatnonzero(np.diff(shared, prepend=False)).reshape(-1, 2):

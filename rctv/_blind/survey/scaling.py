@@ -18,6 +18,7 @@ _SURVEY_PIXELS = 8192
 _MIN_SHARE = 0.02  # of the best band's valid values
 _SPARSE_COUNTS = 1.0  # a voxel, on average
 _MOST_CODES = 64  # distinct values
+_MOST_CODE_BANDS = 16
 _PATCHY = 0.4  # of the way from chance to certainty, that a code's neighbour has the same code
 _FLAT = 0.99  # of its pixels have one value, in a band that is merely flat
 _FEW_CODES, _MANY_TIMES = 8, 16  # codes need no patches, if most bands have so many times as many
@@ -83,7 +84,7 @@ class Bands:
         return result
 
     def to_all_bands(self, values: Array, axis: int = -1) -> Array:
-        """One entry for each of the user's bands, from one for each working band; else zero."""
+        """Spread values of the working bands over the user's. A band that is passed gets 0."""
         shape = [-1 if other == axis % values.ndim else 1 for other in range(values.ndim)]
         if len(self.used) == len(self.source):
             return values
@@ -165,7 +166,9 @@ def _code_bands(pixels: Array, samples: Sequence[Array], is_counts: bool) -> Arr
             same, chance = np.mean(left[others] == right[others]), np.sort(counts)[-2] / valid.sum()
             thins_out = len(values) > 2 and (np.diff(counts) <= 0).all()  # as counts do
             codes[band] = same > chance + _PATCHY * (1 - chance) or (few[band] and not thins_out)
-    return np.asarray(codes & (distinct > 1))
+    if codes.sum() > max(_MOST_CODE_BANDS, len(codes) / 2):  # a made-up scene of flat fields
+        codes[:] = False
+    return codes
 
 
 def _survey_pixels(samples: Sequence[Array]) -> Array:
