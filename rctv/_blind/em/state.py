@@ -109,7 +109,7 @@ class EmState:
         return images
 
     def line_offsets(self) -> tuple[Array, Array]:
-        """Return the columns' and the rows' offsets as (bands, lines), with NaN where one failed."""
+        """Return the columns' and the rows' offsets as (bands, lines); NaN where one failed."""
         columns, rows = (
             np.where(f.trust > 0, f.offsets, np.nan) for f in (self.columns, self.rows)
         )

@@ -25,7 +25,7 @@ def class_means(residual: Array, estimate: Array, area: float) -> tuple[Array, A
         parts = residual[span], (residual[span] != 0).astype(np.float32)
         return np.array([(part @ members[classes[span]]).sum(axis=0) for part in parts], float)
 
-    total, count = sum(for_rows(add, residual.shape))
+    total, count = np.sum(for_rows(add, residual.shape), axis=0)
     chance = _STANDARD_ERRORS**2 * area * count.clip(1)
     means = total / count.clip(1) * (1 - chance / np.maximum(total**2, chance))
     return classes, means.astype(np.float32)

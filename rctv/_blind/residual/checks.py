@@ -25,6 +25,7 @@ _VISIBLE = 0.02  # of a band's contrast; a smaller loss is no harm, even in a cu
 _SHIFT = 0.25  # σ; impulses that are too small to be found move a mean by up to half of this
 _FAR = 10  # τ, by which an invented value has moved and now stands out
 _MISTAKES = 0.1  # of a band's far moves; where impulses touch, some repairs go wrong
+_FEWEST_COUNTS = 100  # values above a band's least; fewer show neither its mean nor its scene
 _MOST = 0.5
 _STRIPED = 0.3  # the agreement in sign along a line; a scene's own lines are too few for it
 _NO_IMAGE = 0.2  # the correlation between neighbouring pixels
@@ -88,6 +89,7 @@ def gather(cube: Array, denoised: Array, result: Restoration | None) -> Residual
 
     estimate, removed = at(denoised), change()
     valid, sound = np.isfinite(at(cube) + estimate), np.isfinite(removed)
+    shown = np.sum(at(cube) > np.fmin.reduce(at(cube), initial=np.inf), axis=0) >= _FEWEST_COUNTS
     count, squares = valid.sum(axis=0), np.nansum(removed**2, axis=0)
     sigma = np.sqrt(_per(squares, sound.sum(axis=0)))
     # A shift of the whole band is no structure, and has a check of its own.
@@ -95,8 +97,9 @@ def gather(cube: Array, denoised: Array, result: Restoration | None) -> Residual
     own, *others = (
         _per(part - mean, sigma) for part in (removed, change(_LAG, _LAG), change(_LAG, -_LAG))
     )
-    paired = np.isfinite(own + sum(others))
+    paired = np.isfinite(own + sum(others)) & shown
     detail = estimate - sum(at(denoised, *step) for step in ((-2, 0), (2, 0), (0, -2), (0, 2))) / 4
+    sound &= shown
     edges = (np.abs(detail) > _EDGE * sigma) & sound
 
     had_stripes, striped, unresolved = np.zeros((3, bands), bool)
