@@ -18,7 +18,7 @@ from rctv.experiments.tracking.records import METRICS, run_name
 
 # A tenth of the last digit of MPSNR that a table shows, and that share of the error for the others.
 SAME_MPSNR = 0.001
-_SAME_SHARE = SAME_MPSNR * math.log(10) / 20
+_SAME_SHARE = 5e-4  # the same NGmeet has given an MSAM that differs by 3e-4 on another CPU
 
 
 class NotConfirmedError(Exception):
