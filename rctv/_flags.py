@@ -1,5 +1,7 @@
 """A result's flags as users get them: for every band, and with their meanings."""
 
+from typing import Any
+
 import numpy as np
 
 from rctv._blind.flags import Flag
@@ -14,7 +16,7 @@ WORDS = {
     Flag.BEYOND_NOISE: "change limited to the noise",
     Flag.NOT_DENOISED: "left as it is",
 }
-CF_ATTRIBUTES = {
+CF_ATTRIBUTES: dict[str, Any] = {
     "long_name": "why a value was replaced or left alone",
     "flag_masks": np.array(list(Flag), np.uint8),
     "flag_meanings": " ".join(str(flag.name).lower() for flag in Flag),

@@ -51,8 +51,8 @@ def result_of(
     bands, count = given.bands, given.values.shape[2]
     invalid = np.isnan(given.stored.floats(np.arange(count), copy=False))
     invalid[..., bands] = np.isnan(given.floats)
-    flags = in_all_bands(found and found.flags, bands, invalid)
-    noise = noise_model(found and found.model, bands, count, given.wavelengths)
+    flags = in_all_bands(found.flags if found else None, bands, invalid)
+    noise = noise_model(found.model if found else None, bands, count, given.wavelengths)
     # The caller may change the input or the result before asking for the uncertainty.
     later = replace(given, floats=given.floats if given.owns_floats else given.floats.copy())
     unchanged = found and replace(found, denoised=found.denoised.copy())

@@ -45,7 +45,7 @@ def uncertainty(
     # The repetition keeps the mean and the basis, each of whose numbers is fitted to all pixels.
     invalid = has(result.flags, Flag.INVALID)
     guessed = invalid[..., model.sigma > 0].sum(axis=2) > _MOST_MISSING * (model.sigma > 0).sum()
-    variance += np.float32((model.rank + 1) / max(np.count_nonzero(~guessed), 1))
+    variance += np.float32((model.rank + 1) / max(int((~guessed).sum()), 1))
     deviation = np.sqrt(variance, out=variance) * model.sigma.astype(result.denoised.dtype)
     np.maximum(deviation, sigma, out=deviation, where=has(result.flags, _AS_MEASURED))
     deviation[..., model.unresolved_bands] = np.nan

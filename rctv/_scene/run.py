@@ -97,7 +97,7 @@ def run_tiles(
     stage(work, 0)
 
     def read(tile: Tile) -> TileInput:
-        own_sigma = sigma and sigma.read(tile.padded, plan.bands)
+        own_sigma = sigma.read(tile.padded, plan.bands) if sigma else None
         return TileInput(tile, read_stored(source, tile.padded), own_sigma)
 
     for done in runner(task, read, plan.tiles, partial(stage, work)):
