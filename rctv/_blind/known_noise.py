@@ -113,7 +113,7 @@ def misfits(model: SceneModel, bands: Array) -> list[str]:
     if (estimated := model.estimated_sigma) is None:
         return []
     texts = []
-    if len(enlarged := model.bands.enlarged):
+    if len(enlarged := np.sort(model.bands.enlarged)):
         texts.append(
             f"The given noise was not used for {bands_text(bands[enlarged])}, whose pixels repeat "
             "those of a coarser grid. Their noise was estimated on that grid."
