@@ -1,6 +1,5 @@
 """Make one published run again, and compare."""
 
-import math
 from functools import cache
 
 import numpy as np
@@ -16,7 +15,7 @@ from rctv.experiments.config.prior import with_prior_built
 from rctv.experiments.report.tables.cells import Record
 from rctv.experiments.tracking.records import METRICS, run_name
 
-# A tenth of the last digit of MPSNR that a table shows, and that share of the error for the others.
+# A tenth of the last digit of MPSNR that a table shows.
 SAME_MPSNR = 0.001
 _SAME_SHARE = 5e-4  # the same NGmeet has given an MSAM that differs by 3e-4 on another CPU
 

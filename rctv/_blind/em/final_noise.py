@@ -21,6 +21,7 @@ from rctv._blind.survey.windows import Observed, sample_windows
 from rctv._cube import Array
 
 _SMOOTHER = 1.5  # times most bands' ratio of σ² to the finest scale's noise, that a band may have
+_AT_ODDS = 4  # the factor by which the two estimates may differ, where nothing else can decide
 _SHARED = 0.25  # of its finest detail is its own, in a band whose σ the other bands' noise blurs
 _LOUDER = 1.5  # times the σ of the quieter ones, that such a band may have
 _TOO_QUIET = 0.35  # of the σ that the model expects of it, below which a typical pixel refutes σ
@@ -58,6 +59,8 @@ def with_final_noise(
             scale = model.bands.scale[model.bands.used]
             most = _LOUDER * np.quantile((np.sqrt(variance) * scale)[shared], 0.25) / scale
             variance[shared] = np.minimum(variance, most**2)[shared]
+    if np.isinf(floor).all():  # too few pixels to show a floor, or the noise's correlation
+        unresolved |= not 1 / _AT_ODDS < np.median(unshared / finest) < _AT_ODDS
     if correlation.sigma is None:  # the steady pixels need not be as noisy as the others
         variance *= _mean_variance(states) / _mean_variance(steady)
 

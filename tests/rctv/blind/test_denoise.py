@@ -34,6 +34,7 @@ def score(clean, noisy, prior="tv", **options):
 
 
 @pytest.mark.parametrize("case", "abcf")
+@pytest.mark.slow
 def test_both_priors_beat_the_papers_solver(clean, case):
     noisy = under(case, clean)
     weights = {"tau": 0.2, "beta": 1, "lam": 100} if case in "ab" else {"tau": 0.8}
@@ -42,6 +43,7 @@ def test_both_priors_beat_the_papers_solver(clean, case):
 
 
 @pytest.mark.parametrize("sigma", [0.01, 0.1, 0.3])
+@pytest.mark.slow
 def test_the_noise_level_is_found_and_removed(clean, sigma):
     noisy = corrupt(clean, noise.Gaussian(sigma))
     result = restore(noisy)
@@ -58,10 +60,12 @@ def test_the_noise_level_is_found_and_removed(clean, sigma):
         (noise.SignalDependent(0.01, 0.02),),
     ],
 )
+@pytest.mark.slow
 def test_other_noise_is_handled_as_well_as_case_c(clean, parts):
     assert score(clean, corrupt(clean, *parts)) > score(clean, under("c", clean)) - 1
 
 
+@pytest.mark.slow
 def test_faults_along_rows_cost_what_they_cost_along_columns(clean):
     noisy = under("f", clean)
     turned = score(clean.transpose(1, 0, 2), noisy.transpose(1, 0, 2))
@@ -90,6 +94,7 @@ def test_slanted_stripes_in_one_band_go(clean):
 
 @pytest.mark.parametrize("prior", PRIORS)
 @pytest.mark.parametrize(("scale", "shift"), [(4095, 1e6), (1e-9, 0), (np.arange(1, 32), -7)])
+@pytest.mark.slow
 def test_units_change_nothing(clean, prior, scale, shift):
     noisy = under("f", clean[:48, :40]).astype(float)
     converted = (rctv.denoise(noisy * scale + shift, prior=prior) - shift) / scale
@@ -97,6 +102,7 @@ def test_units_change_nothing(clean, prior, scale, shift):
 
 
 @pytest.mark.parametrize("prior", PRIORS)
+@pytest.mark.slow
 def test_thread_count_changes_nothing(clean, prior, monkeypatch):
     noisy, results = under("f", clean), []
     for threads in "13":
@@ -113,6 +119,7 @@ def test_a_model_that_travelled_gives_the_same_result(clean):
     )
 
 
+@pytest.mark.slow
 def test_invalid_values_take_no_part(clean):
     noisy = under("a", clean)
     mask = np.random.default_rng(2).random(clean.shape) < 0.05
@@ -139,6 +146,7 @@ def test_true_zeros_and_saturation_stay(clean):
 
 
 @pytest.mark.parametrize("nodata", [-9999, -3e38])
+@pytest.mark.slow
 def test_an_undeclared_nodata_border_does_no_harm(clean, nodata):
     noisy = corrupt(clean, noise.Gaussian(0.02))
     border = np.add(*np.indices(clean.shape[:2])) < 60
@@ -159,6 +167,7 @@ def test_clipped_integers_are_not_taken_for_impulses(clean):
 
 
 @pytest.mark.parametrize("prior", PRIORS)
+@pytest.mark.slow
 def test_a_one_pixel_target_keeps_its_contrast(clean, prior):
     contrast = 0.4 * np.sin(np.arange(31) / 1.5)
     noisy = corrupt(clean, noise.Gaussian(0.01), noise.SaltAndPepper(0.01))
@@ -181,6 +190,7 @@ def smooth_scene(contrast, blur, rng):
 
 @pytest.mark.parametrize(("contrast", "blur"), [(3e3, 4), (3e3, 2), (1e4, 8), (1e4, 3)])
 @pytest.mark.parametrize("impulses", [0, 0.01])
+@pytest.mark.slow
 def test_a_smooth_scene_far_above_its_noise_is_not_taken_for_impulses(contrast, blur, impulses):
     rng = np.random.default_rng(blur)
     clean = smooth_scene(contrast, blur, rng)
@@ -219,6 +229,7 @@ def test_flat_empty_twin_and_pure_noise_bands(clean):
 @pytest.mark.parametrize(
     "shape", [(64, 64, 1), (64, 64, 3), (37, 53, 7), (8, 8, 31), (9, 300, 20), (10, 12, 300)]
 )
+@pytest.mark.slow
 def test_any_shape_gains(prior, shape):
     clean = synthetic.load("synthetic", shape=[max(64, side) for side in shape])
     clean = clean[: shape[0], : shape[1], :: max(64, shape[2]) // shape[2]][..., : shape[2]]
@@ -227,6 +238,7 @@ def test_any_shape_gains(prior, shape):
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.slow
 def test_odd_cubes_give_finite_values_near_their_range(seed):
     rng = np.random.default_rng(seed)
     shape = (*rng.integers(9, 30, 2), rng.choice([1, 2, 3, 16, 17, 70]))
@@ -260,11 +272,13 @@ def test_bad_input_is_named(cube, options, message):
         rctv.denoise(cube, **options)
 
 
+@pytest.mark.slow
 def test_flowers_crop_is_near_ngmeet(flowers_crop):
     assert score(flowers_crop["clean"], flowers_crop["gaussian"], "nonlocal") > 37.15 - 0.3
 
 
 @pytest.mark.parametrize("name", ["HYDICE-urban", "abu-beach-3"])
+@pytest.mark.slow
 def test_real_targets_keep_their_contrast(private_data, name):
     scene = scipy.io.loadmat(private_data / "real" / f"{name}.mat")
     before, after = scene["data"], rctv.denoise(scene["data"])

@@ -74,6 +74,7 @@ def test_each_kind_is_named_and_removed(clean, kind):
 
 
 @pytest.mark.parametrize("kind", ["blurred", "slanted", "gains", "photons"])
+@pytest.mark.slow
 def test_the_public_function_keeps_what_the_model_gained(clean, kind):
     parts, _, gain = KINDS[kind]
     noisy = corrupt(clean, *parts)
@@ -81,6 +82,7 @@ def test_the_public_function_keeps_what_the_model_gained(clean, kind):
 
 
 @pytest.mark.parametrize("kind", ["both", "slanted", "banding", "gains", "photons"])
+@pytest.mark.slow
 def test_a_model_from_samples_serves_a_tile_elsewhere(clean, kind):
     parts, words, gain = KINDS[kind]
     noisy, tile = corrupt(clean, *parts), np.s_[13:, 7:]
@@ -113,6 +115,7 @@ def test_a_censored_value_has_the_truncated_normals_moments(gap):
     assert 1 + gap * mean == pytest.approx(tail.moment(2))
 
 
+@pytest.mark.slow
 def test_clipped_impulse_bands_cost_little(clean):
     grainy = corrupt(clean**3, noise.Gaussian(0.15))
     scores = []
@@ -167,6 +170,7 @@ STRAIGHT_FEATURES = {
 
 @pytest.mark.parametrize("spectrum", [np.ones(24), np.cos(np.arange(24) / 4)], ids=["grey", "own"])
 @pytest.mark.parametrize("name", STRAIGHT_FEATURES)
+@pytest.mark.slow
 def test_straight_features_are_not_taken_for_stripes(clean, name, spectrum):
     feature = (0.1 * STRAIGHT_FEATURES[name][..., None] * spectrum).astype(np.float32)
     result = restore(corrupt(clean + feature, GRAIN), prior="tv")
@@ -180,12 +184,14 @@ def test_a_road_outlasts_the_stripes_around_it(clean):
     assert share_kept(feature, restore(noisy, prior="tv").denoised, clean) > 0.7
 
 
+@pytest.mark.slow
 def test_a_real_x_ray_map_keeps_its_total(private_data):
     with np.load(private_data / "instruments" / "eds_counts.npz") as stored:
         counts = max(stored.values(), key=np.size)[..., :512]
     assert rctv.denoise(counts, prior="tv").sum() == pytest.approx(counts.sum(), rel=0.02)
 
 
+@pytest.mark.slow
 def test_real_stripes_that_stay_are_warned_of(private_data):
     cube = scipy.io.loadmat(private_data / "real" / "abu-urban-2.mat")["data"]
     with pytest.warns(UserWarning) as caught:
@@ -193,6 +199,7 @@ def test_real_stripes_that_stay_are_warned_of(private_data):
     assert any(str(warning.message).startswith("Stripes were found") for warning in caught)
 
 
+@pytest.mark.slow
 def test_no_band_of_a_real_scene_is_taken_to_be_free_of_noise(private_data):
     """Its pixels share their noise."""
     cube = scipy.io.loadmat(private_data / "real" / "abu-beach-3.mat")["data"].astype(np.float32)

@@ -77,6 +77,7 @@ def test_a_faint_feature_keeps_its_depth(noisy, plain, shape, score):
 
 
 @pytest.mark.parametrize("case", ["a", "f", "slanted", "column_gains", "photons3"])
+@pytest.mark.slow
 def test_noise_and_faults_are_neither_given_back_nor_warned_of(clean, case, monkeypatch):
     noisy = noise_case(case)(clean, np.random.default_rng(0)).astype(np.float32)
     with monkeypatch.context() as patch:
