@@ -15,9 +15,9 @@ from rctv.experiments.config.prior import with_prior_built
 from rctv.experiments.report.tables.cells import Record
 from rctv.experiments.tracking.records import METRICS, run_name
 
-# A tenth of the last digit of MPSNR that a table shows.
-SAME_MPSNR = 0.001
-_SAME_SHARE = 5e-4  # the same NGmeet has given an MSAM that differs by 3e-4 on another CPU
+# Half the last digit that a table shows. The same NGmeet has moved by 0.002 dB on another CPU.
+SAME_MPSNR = 0.005
+_SAME_SHARE = 5e-4  # the same share of the error, for the other scores
 
 
 class NotConfirmedError(Exception):
