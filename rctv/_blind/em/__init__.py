@@ -81,8 +81,8 @@ def replay(values: Array, model: SceneModel, progress: Progress) -> EmState:
         renew(state, this.noise, this.basis)
         _remove_patterns(state, model.patterns, model.bands, done, this.basis)
         progress((done + 1) / len(model.rounds))
+    state.limit_growth(model.correlation.growth)
     if model.local_level is not None:
-        state.limit_growth(model.correlation.growth)
         model.local_level.renew(state, final=True)
     return state
 
@@ -144,7 +144,7 @@ def _fit_own_grid(
             mean = np.where(np.isnan(bias.shift), basis.mean, before.mean + bias.shift)
             noise, basis = bias.rescaled(noise), replace(basis, mean=mean)
         level = None
-        if done >= _LEVEL_ROUND:
+        if done >= _LEVEL_ROUND and bands.lattice is None:  # counts tell their own variance
             level = fit_local_level(states, found.coarse, basis.sigma)
             for state in states:
                 level.renew(state)

@@ -1,6 +1,6 @@
 """After the rounds: the noise's correlation, its local level and each band's σ, and their basis.
 
-Every step here can only lower σ. Too low a σ leaves noise in, and too high a one takes signal out.
+When in doubt, the lower σ is taken. It leaves noise in, where a higher one would take signal out.
 """
 
 from collections.abc import Sequence
@@ -22,6 +22,7 @@ from rctv._cube import Array
 
 _SMOOTHER = 1.5  # times most bands' ratio of σ² to the finest scale's noise, that a band may have
 _AT_ODDS = 4  # the factor by which the two estimates may differ, where nothing else can decide
+_MOST_HIDDEN = 6  # times the steady pixels' variance, that all pixels' may be
 _SHARED = 0.25  # of its finest detail is its own, in a band whose σ the other bands' noise blurs
 _LOUDER = 1.5  # times the σ of the quieter ones, that such a band may have
 _TOO_QUIET = 0.35  # of the σ that the model expects of it, below which a typical pixel refutes σ
@@ -35,9 +36,11 @@ def with_final_noise(
     correlation = fit_correlation(sample_windows(states), model.basis.sigma)
     for state in states:
         state.limit_growth(correlation.growth)
-    local_level = fit_local_level(states, coarse, model.basis.sigma)
-    for state in states:
-        local_level.renew(state, final=True)
+    local_level = None
+    if not model.is_counts:
+        local_level = fit_local_level(states, coarse, model.basis.sigma)
+        for state in states:
+            local_level.renew(state, final=True)
 
     steady = [steady_part(state, observed * (1 - model.rejected_share)) for state in states]
     calm = moments(steady, SAMPLE_VALUES)
@@ -63,6 +66,13 @@ def with_final_noise(
         unresolved |= not 1 / _AT_ODDS < np.median(unshared / finest) < _AT_ODDS
     if correlation.sigma is None:  # the steady pixels need not be as noisy as the others
         variance *= _mean_variance(states) / _mean_variance(steady)
+    noise, least = model.rounds[-1].noise, np.full(len(floor), MIN_VARIANCE)
+    grows = model.is_counts or (len(floor) >= MANY_BANDS and np.median(noise.slope) > 0)
+    if grows and correlation.sigma is None:
+        # Noise that grows with the signal is largest in just the pixels that stand out.
+        plain = white_variance(*unshared_variances(moments(states, SAMPLE_VALUES)))
+        least = np.minimum(np.minimum(plain, noise.mean_variance), _MOST_HIDDEN * variance)
+        variance = np.maximum(variance, least)
 
     for state in states:
         state.restore_plateaus()
@@ -74,7 +84,7 @@ def with_final_noise(
             basis = basis_for(whole, observed, np.sqrt(variance), correlation)
         if (shown := _typical_share(states, basis)).min() > _TOO_QUIET:
             break
-        variance = np.where(shown > _TOO_QUIET, variance, variance * shown**2).clip(MIN_VARIANCE)
+        variance = np.where(shown > _TOO_QUIET, variance, variance * shown**2).clip(least)
     return replace(
         model, basis=basis, correlation=correlation, local_level=local_level, unresolved=unresolved
     )

@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
-from scipy.ndimage import maximum_filter, median_filter, minimum_filter
+from scipy.ndimage import grey_closing, maximum_filter, median_filter, minimum_filter
 
 from rctv._blind.survey.windows import Observed
 from rctv._cube import Array
 from rctv._runtime.threads import for_blocks
 
 _ALIKE = 2.0  # the factor from the scene's mean variance within which a place counts as usual
+_LEAST_CELLS = 4  # across a quiet area; smaller ones arise by chance
 _TRUSTED_DIRECTIONS = 8  # with fewer, texture passes for noise, and the level can only fall
 
 _MOST_DIRECTIONS = 24
@@ -41,9 +42,12 @@ class LocalLevel:
         ratio = self._cells(cube) / self.usual
         highest = np.inf if len(self.directions) >= _TRUSTED_DIRECTIONS else 1
         ratio = np.where((ratio > _ALIKE) | (ratio < 1 / _ALIKE), ratio.clip(_LEAST, highest), 1)
+        ratio = grey_closing(ratio, _LEAST_CELLS)
         # On a border, too low a σ makes suspects of sound values, and too high a one blurs them.
         ratio = (minimum_filter if final else maximum_filter)(ratio, 3).astype(np.float32)
         level = ratio[np.arange(rows) // self._side][:, np.arange(columns) // self._side]
+        # The dark has few counts and long tails, for which the rounds' floor on σ allows.
+        level[(level < 1) & (cube.relative_variance < cube.local_level / _ALIKE)] = 1
         cube.relative_variance *= level / cube.local_level
         cube.local_level = np.ascontiguousarray(level)
 

@@ -69,7 +69,7 @@ def fit_stripes(sample: LineSample, effect: Effect, bands: Bands) -> LinePattern
         return None
     precision, flat = sample.precision, 1 / bands.scale[bands.used]
     if effect is Effect.GAIN:
-        signal = sample.views[0].pseudo[::4].transpose(0, 2, 1)[sample.views[0].present[::4]]
+        signal = np.concatenate([view.pseudo[::4].mT[view.present[::4]] for view in sample.views])
         size = np.sqrt(np.square(signal - bands.zero).sum(axis=0) / max(len(signal), 1)) + 1e-6
         precision, flat = precision * np.outer(size, size), np.ones(len(flat))
     evidence, slanted = _gather(halves, precision), bool(sample.lines.slope)
