@@ -45,9 +45,7 @@ def with_final_noise(
     steady = [steady_part(state, observed * (1 - model.rejected_share)) for state in states]
     calm = moments(steady, SAMPLE_VALUES)
     unshared, finest = unshared_variances(calm)
-    floor, unresolved = finest_scale(
-        sample_windows(steady), unshared / np.diag(calm.overall).clip(1e-30)
-    )
+    floor, unresolved = finest_scale(sample_windows(steady), calm.overall)
     if correlation.sigma is not None:
         variance = correlation.sigma**2
         if correlation.band_root is None:

@@ -24,7 +24,7 @@ _QUIETEST = 0.5  # of the mean variance, since a pixel's level is not that of ea
 _SMOOTH = 1.15  # by which unshared power may fall between the two finest scales, if it is noise
 _TEXTURE_FALL = 0.4  # by which that of the finest texture falls
 _COLOUR_SPREAD = 4  # the power of most bands' fall that one band's may reach, if noise is smooth
-_PREDICTABLE = 0.5  # of its variance, that a band may hold alone in a cube of smooth noise
+_DOMINANT = 5  # times the eigenvalue a third of the way down; unaligned bands reach about 3
 
 _CHANCE = 4.0  # over the root of their count, which the ratio of two such powers hardly exceeds
 
@@ -71,12 +71,12 @@ def unshared_variances(found: Moments) -> list[Array]:
     return map_threads(lambda part: unshared_variance(*part), parts)
 
 
-def finest_scale(windows: Sequence[SampleWindow], unshared_share: Array) -> tuple[Array, Array]:
+def finest_scale(windows: Sequence[SampleWindow], covariance: Array) -> tuple[Array, Array]:
     """The most white noise that each band's finest scale holds, and whether it has no such floor.
 
     The power of a scene keeps falling towards the finest scale, and that of white noise does not.
     Resampled noise falls too, but alike in all bands, and beside a scene that they share.
-    `unshared_share` is the part of each band's variance that the others cannot predict.
+    The bands' `covariance` shows whether they do.
     """
     coarser, finer = (_details(windows, order) for order in (2, 4))
     count, bands = finer.shape
@@ -91,12 +91,19 @@ def finest_scale(windows: Sequence[SampleWindow], unshared_share: Array) -> tupl
         powers[:, chosen] = [np.sum(regression @ part * regression, axis=1) for part in parts]
     fall = powers[0] / powers[1]
     chance, usual = 1 + _CHANCE / np.sqrt(count), np.median(fall)
-    if 2 * bands >= MANY_BANDS and np.median(unshared_share) < _PREDICTABLE:
+    if 2 * bands >= MANY_BANDS and _share_one_scene(covariance):
         unresolved = fall > max(usual, 1) ** _COLOUR_SPREAD * _SMOOTH * chance
     else:
         unresolved = (fall > _SMOOTH * chance) | (usual > _SMOOTH * np.sqrt(chance))
         powers[1] *= np.clip(1 - (usual - 1) / _TEXTURE_FALL, 0.25, 1)  # the part that is no scene
     return powers[1] * chance, unresolved
+
+
+def _share_one_scene(covariance: Array) -> bool:
+    """Whether a few spectra hold most of what the bands have in common."""
+    spread = np.sqrt(np.diag(covariance).clip(MIN_VARIANCE))
+    values = np.linalg.eigvalsh(covariance / np.outer(spread, spread))[::-1]
+    return bool(values[0] > _DOMINANT * values[max(len(values) // 3, 3)])
 
 
 def _details(windows: Sequence[SampleWindow], order: int) -> Array:

@@ -70,12 +70,27 @@ def test_hot_spots_in_one_band_stay(rng):
     assert harm(clean, noisy, result)[:5].max() < 0.8
 
 
-def test_unaligned_textured_bands_come_back_with_a_warning(rng):
-    whole = mixture((80, 80, 5), rng, width=0.6)
-    clean = np.dstack([whole[3 * b :, 12 - 3 * b :, b][:64, :64] for b in range(5)])
+@pytest.mark.parametrize(("bands", "width"), [(5, 0.6), (20, 1.5)])
+def test_unaligned_textured_bands_come_back_with_a_warning(rng, bands, width):
+    whole, shifts = mixture((80, 80, bands), rng, width), rng.integers(13, size=(bands, 2))
+    clean = np.dstack([whole[i : i + 64, j : j + 64, b] for b, (i, j) in enumerate(shifts)])
     noisy = clean + rng.normal(0, 0.005, clean.shape)
     result, said = denoised(noisy)
-    assert np.array_equal(result, noisy) and "bands 1-5" in said
+    assert np.array_equal(result, noisy) and f"bands 1-{bands}" in said
+
+
+def test_a_faint_scene_under_resampled_noise_is_denoised(rng):
+    clean = 0.8 * mixture((64, 64, 20), rng)
+    noisy = noise.CorrelatedGaussian(0.05, shift=0.5)(clean, 0)
+    assert harm(clean, noisy, denoised(noisy)[0]).max() < 0.6
+
+
+def test_a_band_that_is_bright_in_one_corner_keeps_its_photon_noise(rng):
+    clean = mixture((64, 64, 20), rng)
+    clean[20:, :, 12:] *= 0.02
+    noisy = rng.poisson(30 * clean) / 30
+    sigma = restore(noisy, prior=None).model.sigma
+    assert sigma == pytest.approx((noisy - clean).std(axis=(0, 1)), rel=0.2)
 
 
 def test_a_drifting_peak_is_neither_smoothed_nor_called_cosmic_rays(rng):
