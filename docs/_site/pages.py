@@ -49,11 +49,13 @@ def _reference() -> dict[str, list[str]]:
         pages[name] = [f"# {module}", about, *_entries(module)]
     # The folder baselines/ is installed as rctv.baselines, which a reader of the source cannot see.
     pages["baselines"] = ["# rctv.baselines"]
+    # A network's function is made by another, so the source does not show its types.
+    untyped = {"docstring_options": "{warn_missing_types: false}"}
     for name in dir(import_module("rctv.baselines")):
         source = f"baselines.{name}"
         pages["baselines"] += [
             _entry(source, members="false", heading=f"rctv.{source}", toc_label=name),
-            _entry(f"{source}.denoise", heading_level="4", show_root_full_path="false"),
+            _entry(f"{source}.denoise", heading_level="4", show_root_full_path="false", **untyped),
         ]
     return pages
 

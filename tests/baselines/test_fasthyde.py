@@ -6,6 +6,7 @@ from rctv.baselines.fasthyde._bm3d import denoise_image
 from rctv.metrics import mpsnr
 
 
+@pytest.mark.slow
 def test_the_filter_keeps_an_image_without_noise():
     image = 0.1 * np.random.default_rng(0).random((23, 30))
     np.testing.assert_allclose(denoise_image(image, 1e-6), image, atol=1e-4)

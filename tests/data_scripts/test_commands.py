@@ -51,6 +51,7 @@ def test_import_terrain(rctv_data, tmp_path, stand_in, scaled, given):
 
 
 @pytest.mark.parametrize("zipped", [False, True])
+@pytest.mark.slow
 def test_import_hsidwrd(rctv_data, tmp_path, stand_in, zipped):
     clean = np.tile(stand_in.cube(43, 37, 34), (12, 14, 1)) + 200
     noisy = clean // 50 + np.tile(stand_in.cube(43, 37, 34, seed=1) % 3, (12, 14, 1))

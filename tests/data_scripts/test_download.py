@@ -70,6 +70,7 @@ def test_a_full_scene_gives_the_tuning_crop(rctv_data, server, stand_in, scaled)
     np.testing.assert_array_equal(crop, scaled(full[128:384, 128:384]))
 
 
+@pytest.mark.slow
 def test_dcmall(rctv_data, stored_files, server, stand_in, scaled, data):
     cube = np.tile(stand_in.cube(89, 50, 191), (9, 5, 1)).astype(np.int16)
     cube[700, 100, 5] = -32000

@@ -89,6 +89,7 @@ def refusal(status, **headers):
     return lambda request: request.reply(status, {"Content-Length": 0, **named})
 
 
+@pytest.mark.slow
 def test_icvl_comes_once_and_the_token_stays_with_its_host(
     rctv_data, hub, server, publish, matlab, cube, scaled, data, tmp_path, stored_files
 ):

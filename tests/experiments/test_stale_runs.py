@@ -14,6 +14,7 @@ from rctv.experiments.tracking.restore import restore
 from rctv.experiments.tracking.store import Store
 
 
+@pytest.mark.slow
 def test_new_weights_make_a_new_run_and_the_old_one_leaves_the_table(project):
     project.add_method("scaled", "return cube * float(open(weights).read())", weights="w.txt")
     scores = []

@@ -206,6 +206,7 @@ def test_a_users_network_with_dropout_and_tied_layers_resumes_exactly(tmp_path):
         (["network._target_=tied_net.tied"], "network=own"),
     ],
 )
+@pytest.mark.slow
 def test_a_users_network_that_cannot_be_trained_is_refused(overrides, message):
     with pytest.raises(InputError, match=message):
         train(configured("dataset=synthetic", "dataset.scenes=[one]", *overrides))

@@ -103,6 +103,7 @@ def test_the_manual_shows_the_algorithm_that_is_tested():
     assert inspect.getsource(algorithm1) in manual.read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_fast_keeps_jagged_spectra_and_a_feature_of_one_band():
     clean = patches(np.vstack([random_cube((4, 31)), np.eye(31)[15]]))
     noisy = clean + np.random.default_rng(0).normal(0, 0.01, clean.shape)

@@ -23,6 +23,7 @@ _BLANK_RATIO = 1.3  # of the prediction's squared error to a constant's, at whic
 _BLANK_MARGIN = 40  # variances by which chance could tip that ratio
 _WIDEST = 8  # lines; a detector seldom loses more side by side
 _FAILED_SHARE, _FAILED = 0.3, 2.5  # of a failed line's values are so many τ from both sides
+_FLAT = 0.5  # of its neighbours' spread is left in a line that holds no scene
 _MANY_STRIPES = 3  # in a band, which show that it has stripes
 _AMONG_MANY, _ALONE = 1.5, 5.0  # standard errors, by which a stripe must show in the measurements
 
@@ -99,9 +100,14 @@ class LineFaults:
         off = np.fmin(*np.abs(steps)) > _FAILED * fit.scatter[band]
         share = off.sum(axis=0) / np.isfinite(own).sum(axis=0).clip(1) * near.any(axis=0)
         partly = (self.trust[band, line] == 0) & (share > _FAILED_SHARE)
+        spreads = [
+            typical_size((values - quantile(values.T, 0.5)).T)
+            for values in (measured[:, band, at] for at in (line, *sides))
+        ]
+        flat = spreads[0] < _FLAT * np.fmin(*spreads[1:])
         # One line that is off in part may be a road. Several, in several bands, are the detector.
         several = min(len(np.unique(band[partly])), len(np.unique(line[partly]))) > _MANY_STRIPES
-        failed = partly & (several | (share > _WHOLE_LINE))
+        failed = partly & (several | flat | (share > _WHOLE_LINE))
         signed = steps.mean(axis=0).T * np.sign(self.offsets[band, line])[:, None]
         middle = quantile(signed, 0.5)
         error = _MEDIAN_ERROR * typical_size(signed - middle[:, None]) / np.sqrt(len(measured))

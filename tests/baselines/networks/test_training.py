@@ -23,6 +23,7 @@ CPU = torch.device("cpu")
 PUBLISHED = {"bypass": False, "muon_rate": 0, "bfloat16": False, "vary_spectra": False}
 
 
+@pytest.mark.slow
 def test_each_network_keeps_its_bypass(architecture, recipe):
     training = Training(architecture, SCENES, NOISES, recipe(), CPU)
     pinned = {parameter: parameter[mask].clone() for parameter, mask in training._pins.items()}

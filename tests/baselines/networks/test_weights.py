@@ -35,6 +35,7 @@ def store(tmp_path, monkeypatch, deep_extra):
     return write
 
 
+@pytest.mark.slow
 def test_importing_the_methods_and_the_command_needs_no_torch():
     code = (
         "import sys; sys.modules['torch'] = sys.modules['safetensors'] = None\n"
