@@ -23,7 +23,7 @@ _BLANK_RATIO = 1.3  # of the prediction's squared error to a constant's, at whic
 _BLANK_MARGIN = 40  # variances by which chance could tip that ratio
 _WIDEST = 8  # lines; a detector seldom loses more side by side
 _FAILED_SHARE, _FAILED = 0.3, 2.5  # of a failed line's values are so many τ from both sides
-_FLAT = 0.5  # of its neighbours' spread is left in a line that holds no scene
+_FLAT = 0.5  # of its neighbours' spread is left in a line with no scene, and of it is off
 _MANY_STRIPES = 3  # in a band, which show that it has stripes
 _AMONG_MANY, _ALONE = 1.5, 5.0  # standard errors, by which a stripe must show in the measurements
 
@@ -97,14 +97,15 @@ class LineFaults:
         beside = [fit.own_part(measured, pseudo, band, s) - self.offsets[band, s] for s in sides]
         steps = own - np.array(beside)
 
-        off = np.fmin(*np.abs(steps)) > _FAILED * fit.scatter[band]
+        # The two sides must agree with each other better than with the line.
+        off = np.fmin(*np.abs(steps)) > np.fmax(_FAILED * fit.scatter[band], np.ptp(steps, axis=0))
         share = off.sum(axis=0) / np.isfinite(own).sum(axis=0).clip(1) * near.any(axis=0)
         partly = (self.trust[band, line] == 0) & (share > _FAILED_SHARE)
         spreads = [
             typical_size((values - quantile(values.T, 0.5)).T)
             for values in (measured[:, band, at] for at in (line, *sides))
         ]
-        flat = spreads[0] < _FLAT * np.fmin(*spreads[1:])
+        flat = (spreads[0] < _FLAT * np.fmin(*spreads[1:])) & near.all(axis=0) & (share > _FLAT)
         # One line that is off in part may be a road. Several, in several bands, are the detector.
         several = min(len(np.unique(band[partly])), len(np.unique(line[partly]))) > _MANY_STRIPES
         failed = partly & (several | flat | (share > _WHOLE_LINE))
