@@ -69,8 +69,9 @@ def assemble(
 ) -> Restoration:
     """Convert the (rows, bands, columns) `estimate`. What is to be kept is copied from `cube`."""
     bands, plain = model.bands, state.faults
-    dead_columns = plain.dead_columns | (state.columns.trust == 0)
-    dead_rows = plain.dead_rows | (state.rows.trust == 0).T
+    judged = model.has_impulses[:, None]
+    dead_columns = plain.dead_columns | (state.columns.trust == 0) & judged
+    dead_rows = plain.dead_rows | ((state.rows.trust == 0) & judged).T
     offsets = [state.columns.offsets.copy(), state.rows.offsets.copy()]
     striped = [offsets[0] != 0, offsets[1] != 0]
     for removal in state.removals:
@@ -82,7 +83,7 @@ def assemble(
 
     def explain(span: slice) -> None:
         own, dead = flags[span], dead_columns | dead_rows[span, :, None]
-        impulse = state.outliers[span] & ~dead & model.has_impulses[:, None]
+        impulse = state.outliers[span] & ~dead & judged
         own *= np.uint8(Flag.BEYOND_NOISE)
         mark(own, (striped[0] | striped[1].T[span, :, None]) & ~as_it_is & repair, Flag.STRIPE)
         mark(own, dead, Flag.DEAD_LINE)
