@@ -79,6 +79,8 @@ def judge(state: EmState, fit: AdjacentBands, struck: Array) -> Verdict:
     share = np.bincount(band[alone], minlength=bands) / pixels
     scattered = alone & (better > 2 * _BETTER) & (in_pixels <= 1)
     common = np.bincount(band[scattered], minlength=bands) / pixels > _COMMON
+    # Stripes move some of the struck values, which are then heard like any other.
+    common |= np.isfinite(struck).any(axis=1)
     touching = common | (np.bincount(band[lone], minlength=bands) >= _LONE_IN_BAND)
     touching |= touching.mean() > _MANY_OF_THE_BANDS
     in_patch = np.maximum(_witnesses_needed(share, share / 2, _PIXELS), _PATCH)

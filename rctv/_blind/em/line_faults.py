@@ -107,16 +107,22 @@ class LineFaults:
         ]
         flat = (spreads[0] < _FLAT * np.fmin(*spreads[1:])) & near.all(axis=0) & (share > _FLAT)
         # One line that is off in part may be a road. Several, in several bands, are the detector.
-        several = min(len(np.unique(band[partly])), len(np.unique(line[partly]))) > _MANY_STRIPES
+        several = _are_several(band[partly], line[partly])
         failed = partly & (several | flat | (share > _WHOLE_LINE))
         signed = steps.mean(axis=0).T * np.sign(self.offsets[band, line])[:, None]
         middle = quantile(signed, 0.5)
         error = _MEDIAN_ERROR * typical_size(signed - middle[:, None]) / np.sqrt(len(measured))
-        clear = np.bincount(band[middle > _STANDARD_ERRORS * error], minlength=len(self.trust))
-        many = clear[band] >= _MANY_STRIPES
+        clear = middle > _STANDARD_ERRORS * error
+        many = np.bincount(band[clear], minlength=len(self.trust))[band] >= _MANY_STRIPES
+        many |= _are_several(band[clear], line[clear])
         striped = middle > np.where(many, _AMONG_MANY, _ALONE) * error
         self.trust[band, line] = np.maximum(self.trust[band, line], ~failed)
         self.offsets[band, line] *= striped
+
+
+def _are_several(band: Array, line: Array) -> bool:
+    """Whether faults lie on more lines, and in more bands, than one feature would cover."""
+    return min(len(np.unique(band)), len(np.unique(line))) > _MANY_STRIPES
 
 
 def _running_median(offsets: Array) -> Array:
