@@ -9,7 +9,7 @@ from rctv._blind.basis import Basis
 from rctv._blind.noise.correlation import Correlation
 from rctv._blind.noise.local_level import LocalLevel
 from rctv._blind.noise.variance import BandNoise, VarianceLaw
-from rctv._blind.stripes.pattern import LinePattern
+from rctv._blind.stripes.pattern import LinePattern, Lines
 from rctv._blind.survey.enlarged import CoarseGrid
 from rctv._blind.survey.scaling import Bands
 from rctv._cube import Array
@@ -55,6 +55,7 @@ class SceneModel:
     rejected_share: Array | float = 0  # of each working band's values, as outliers
     local_level: LocalLevel | None = None
     unresolved: Array | None = None  # the working bands whose noise cannot be told from the scene
+    slants: tuple[Lines, ...] = ()  # along which stripes showed, whether or not they were fitted
     enlarged: tuple[EnlargedBands, ...] = ()
     known_law: VarianceLaw | None = None  # the user's, in place of the rounds'
     estimated_sigma: Array | None = None  # what the scene itself showed, if the user gave σ

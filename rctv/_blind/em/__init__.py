@@ -24,7 +24,7 @@ from rctv._blind.noise.variance import (
     refit_band_noise,
 )
 from rctv._blind.stripes import find_patterns
-from rctv._blind.stripes.pattern import LinePattern, PatternRemoval
+from rctv._blind.stripes.pattern import LinePattern, Lines, PatternRemoval
 from rctv._blind.survey.enlarged import CoarseGrid, enlarged_groups
 from rctv._blind.survey.scaling import MIN_PIXELS, Bands, survey_bands
 from rctv._blind.survey.windows import SampleWindow, sample_windows
@@ -121,6 +121,7 @@ def _fit_own_grid(
     noise = first_band_noise(_joined([state.first_sample() for state in states]), bands)
     rounds = [Round(noise, None)]
     patterns: tuple[LinePattern, ...] = ()
+    slants: tuple[Lines, ...] = ()
     sample = _joined([renew(state, noise) for state in states])
     cautious, cautious_left = True, _CAUTIOUS_ROUNDS
     spoilt = np.zeros(len(bands.used), bool)
@@ -151,7 +152,7 @@ def _fit_own_grid(
         rounds.append(Round(noise, basis, level))
         sample = _joined([renew(state, noise, basis) for state in states])
         if done == _PATTERN_ROUND:
-            patterns = find_patterns(sample_windows(states), bands)
+            patterns, slants = find_patterns(sample_windows(states), bands)
         for state in states:
             _remove_patterns(state, patterns, bands, done, basis)
         progress(done / _ROUNDS)
@@ -161,7 +162,12 @@ def _fit_own_grid(
         cautious_left -= cautious
         cautious = cautious_left > 0 and not (plain and is_large)
     model = SceneModel(
-        bands, basis, tuple(rounds), patterns, rejected_share=_rejected_shares(sample)
+        bands,
+        basis,
+        tuple(rounds),
+        patterns,
+        rejected_share=_rejected_shares(sample),
+        slants=slants,
     )
     return with_final_noise(model, states, observed, found.coarse), states
 

@@ -109,7 +109,7 @@ def gather(cube: Array, denoised: Array, result: Restoration | None) -> Residual
         unresolved[result.model.unresolved_bands] = True
         had_stripes = has(result.flags[row, column], Flag.STRIPE).sum(axis=0) > _MOST * count
         neighbours *= not result.model.is_counts
-        for lines in (pattern.lines for pattern in result.model.patterns):
+        for lines in (*result.model.slants, *(pattern.lines for pattern in result.model.patterns)):
             turn = -1 if lines.along_rows else 1
             shifts = [(0, 0), (_ALONG, round(-lines.slope * _ALONG))]
             here, there = (

@@ -8,7 +8,7 @@ import numpy as np
 from rctv._blind.stripes.banding import find_banding
 from rctv._blind.stripes.detect import MIN_LINES, fit_stripes
 from rctv._blind.stripes.direction import LineSample, sample_lines, step_covariance
-from rctv._blind.stripes.pattern import Effect, LinePattern, PatternRemoval
+from rctv._blind.stripes.pattern import Effect, LinePattern, Lines, PatternRemoval
 from rctv._blind.survey.scaling import Bands
 from rctv._blind.survey.windows import SampleWindow
 from rctv._runtime.threads import map_threads
@@ -18,11 +18,14 @@ _MAX_FAMILIES, _MAX_PERIODS = 2, 4  # of lines near one axis, and of banding alo
 _LEAST_GAIN = 0.02  # of log variance, for the sake of which a more complex effect is chosen
 
 
-def find_patterns(windows: Sequence[SampleWindow], bands: Bands) -> tuple[LinePattern, ...]:
-    """In the order in which they are to be removed."""
+def find_patterns(
+    windows: Sequence[SampleWindow], bands: Bands
+) -> tuple[tuple[LinePattern, ...], tuple[Lines, ...]]:
+    """The patterns in the order in which they are to be removed, and the slants that showed."""
     windows = [window for window in windows if min(window.present.shape) >= MIN_LINES]
     if sum(window.present.sum() for window in windows) < _PIXELS_PER_BAND * len(bands.used) + 1:
-        return ()
+        return (), ()
+    slants: list[Lines] = []
     found: list[LinePattern] = []
 
     def search(sample: LineSample, find: Callable[[LineSample], list[LinePattern]]) -> bool:
@@ -44,6 +47,7 @@ def find_patterns(windows: Sequence[SampleWindow], bands: Bands) -> tuple[LinePa
                 break
             if sample.lines.slope:
                 slanted = True
+                slants.append(sample.lines)
                 search(sample, stripes)
                 continue
             straight, before = True, len(found)
@@ -56,7 +60,7 @@ def find_patterns(windows: Sequence[SampleWindow], bands: Bands) -> tuple[LinePa
             search(sample, stripes)
             if len(found) == before:
                 break
-    return tuple(found)
+    return tuple(found), tuple(slants)
 
 
 def _without(
