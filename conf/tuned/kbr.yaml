@@ -22,7 +22,7 @@ gaussian:
     crop: 26
     max_trials: 16
   setup: bbacec85ed651572
-  fingerprint: 26a677d5c88dfbe6
+  fingerprint: ef3e8af17aa6d012
 mixed:
   parameters:
     strength: 1.16
@@ -47,4 +47,4 @@ mixed:
     crop: 26
     max_trials: 16
   setup: 3e7f48f28229459a
-  fingerprint: 736a449d2d6995eb
+  fingerprint: 08fe07da0e609ed1
