@@ -177,7 +177,10 @@ def test_the_second_releases_commands_score_as_they_did_and_accept_its_exports(s
         now = records.read_runs(Store.open(experiment=experiment))
         now = now.set_index(then.index.names).sort_index()
         assert list(now.input_hash) == list(then.input_hash)
-        assert np.allclose(now.mpsnr, then.mpsnr, atol=0.02)
+        # On these eight bands the release's PCA kept every component, and so removed no noise.
+        mended = (then.index.get_level_values("method") == "pca") & (experiment == "again")
+        assert np.allclose(now.mpsnr[~mended], then.mpsnr[~mended], atol=0.02)
+        assert (now.mpsnr[mended] > then.mpsnr[mended] + 3).all()
 
 
 @pytest.mark.slow
