@@ -13,11 +13,12 @@ from rctv.experiments.bench.plan import AD_HOC, Run, plan_runs
 from rctv.experiments.config.compose import compose_job
 from rctv.experiments.config.prior import with_prior_built
 from rctv.experiments.report.tables.cells import Record
+from rctv.experiments.tracking.environment import this_cpu
 from rctv.experiments.tracking.records import METRICS, run_name
 
-# Half the last digit that a table shows. The same NGmeet has moved by 0.002 dB on another CPU.
-SAME_MPSNR = 0.005
-_SAME_SHARE = 5e-4  # the same share of the error, for the other scores
+SAME_MPSNR = 0.001  # a tenth of the last digit that a table shows
+_SAME_SHARE = 1e-4  # about that share of the error, for the other scores
+_ON_ANOTHER_CPU = 5  # times as much; its rounding has moved the same NGmeet by 0.002 dB
 
 
 class NotConfirmedError(Exception):
@@ -65,10 +66,11 @@ def mpsnr_difference(published: Record) -> float:
         raise
     except Exception as error:
         raise NotConfirmedError(f"{run_name(published)} now fails: {error!r}") from error
+    slack = 1 if published["cpu"] == this_cpu() else _ON_ANOTHER_CPU
     for name in METRICS:
         now, then = scores[name], published[name]
         allowed = SAME_MPSNR if name == "mpsnr" else _SAME_SHARE * abs(then)
-        if not (now == then or abs(now - then) <= allowed):
+        if not (now == then or abs(now - then) <= slack * allowed):
             raise NotConfirmedError(
                 f"{run_name(published)} has the {name} {now:.6g}, but was published with "
                 f"{then:.6g}. Undo the change, or make the runs again."

@@ -33,7 +33,7 @@ def environment() -> dict[str, str]:
             versions.append(f"{package} {version(package)}")
     return {
         "threads": str(thread_count()),
-        "cpu": _cpu(),
+        "cpu": this_cpu(),
         "memory_gb": f"{psutil.virtual_memory().total / 2**30:.1f}",
         "system": platform.platform(),
         "blas": ", ".join(sorted(blas)),
@@ -42,7 +42,7 @@ def environment() -> dict[str, str]:
     }
 
 
-def _cpu() -> str:
+def this_cpu() -> str:
     with suppress(OSError):
         if name := cpu_name(Path("/proc/cpuinfo").read_text()):
             return name

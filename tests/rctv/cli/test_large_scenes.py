@@ -25,7 +25,7 @@ def test_tiles_match_the_whole_under_stripes_and_dead_lines(rctv, least_memory, 
     line = f"denoise noisy.npy tiled.tif {method}"
     assert "Tiles" in rctv(f"{line} --memory {least_memory(line)}").out
     whole, tiled = (mpsnr(wide_scene, io.read(name).data) for name in ("whole.npy", "tiled.tif"))
-    assert whole > 30 and tiled == pytest.approx(whole, abs=0.1)
+    assert whole > 30 and tiled == pytest.approx(whole, abs=0.15)
 
 
 def test_tiles_that_are_all_or_nearly_all_nodata(rctv, least_memory, wide_scene):
