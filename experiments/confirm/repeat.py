@@ -66,7 +66,9 @@ def mpsnr_difference(published: Record) -> float:
         raise
     except Exception as error:
         raise NotConfirmedError(f"{run_name(published)} now fails: {error!r}") from error
-    slack = 1 if published["cpu"] == this_cpu() else _ON_ANOTHER_CPU
+    # Rounding can change which patches are grouped, and nothing else is as sensitive to it.
+    is_sensitive = published["family"] == "nonlocal" and published["cpu"] != this_cpu()
+    slack = _ON_ANOTHER_CPU if is_sensitive else 1
     for name in METRICS:
         now, then = scores[name], published[name]
         allowed = SAME_MPSNR if name == "mpsnr" else _SAME_SHARE * abs(then)
